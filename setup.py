@@ -5,7 +5,7 @@ from pathlib import Path
 from setuptools import Extension, find_packages, setup
 from setuptools.command.build_ext import build_ext
 
-FOLDERS = ("edge", "trainer", "codegen", "hw_sim", "cli")
+FOLDERS = ("edge", "host", "readers", "checkup", "trainer", "codegen", "hw_sim", "cli")
 RUNTIME = Path("edge/c")
 KERNELS = sorted(RUNTIME.glob("kernels/*.c"))
 

@@ -24,12 +24,12 @@ from prefail.cli.printing import print_columns
 from prefail.hw_sim.emulation.image import build_image
 from prefail.hw_sim.emulation.machine import Machine
 from prefail.trainer import DataOptions
-from prefail.trainer.attributes import BACKBLAZE_FIVE
-from prefail.trainer.bulk import bulk_features
-from prefail.trainer.feature_names import build_pipeline
+from prefail.trainer.features.attributes import BACKBLAZE_FIVE
+from prefail.trainer.features.bulk import bulk_features
+from prefail.trainer.features.names import build_pipeline
+from prefail.trainer.fleet.labels import sample_rows
 from prefail.trainer.fleet.opening import open_fleet
-from prefail.trainer.labels import sample_rows
-from prefail.trainer.trees.from_sklearn import sklearn_ensemble
+from prefail.trainer.learners.trees.from_sklearn import sklearn_ensemble
 
 FEATURES = "level,delta,window7,window30"
 FORESTS = ((10, 5), (100, 8))

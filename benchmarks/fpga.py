@@ -1,4 +1,4 @@
-"""The figures of docs/fpga.md: each kernel trained on real drives, simulated, placed and routed.
+"""The figures of docs/guides/fpga.md: each kernel simulated, placed and routed.
 
     python benchmarks/fpga.py ../shared/data/st4000dm000-2018.parquet --until 2018-05-31
 
@@ -21,7 +21,7 @@ from prefail.hw_sim.rtl.synthesis import measure, synthesise
 from prefail.hw_sim.rtl.tools import run_in
 from prefail.hw_sim.rtl.workspace import workspace
 from prefail.trainer import DataOptions, TrainOptions, train
-from prefail.trainer.options import DEFAULT_KIND
+from prefail.trainer.learners.base.options import DEFAULT_KIND
 
 KINDS = (DEFAULT_KIND, "nb", "rules", "boost", "nbem", "md")
 UART_READINGS = 10_000

@@ -15,7 +15,7 @@ from hmmlearn.hmm import CategoricalHMM
 from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
-from prefail.trainer.sequences.markov import Markov, Windows
+from prefail.trainer.learners.markov.models import Markov, Windows
 
 SEQUENCES, LENGTH, BINS, ROUNDS = 500, 50, 10, 20
 

@@ -4,11 +4,11 @@ import lightgbm
 from numpy.typing import NDArray
 
 from prefail.edge.pipeline import Pipeline
-from prefail.trainer.attributes import BACKBLAZE_FIVE
-from prefail.trainer.bulk import bulk_features
-from prefail.trainer.feature_names import build_pipeline
+from prefail.trainer.features.attributes import BACKBLAZE_FIVE
+from prefail.trainer.features.bulk import bulk_features
+from prefail.trainer.features.names import build_pipeline
 from prefail.trainer.fleet.histories import Histories
-from prefail.trainer.labels import HORIZON_DAYS, sample_rows
+from prefail.trainer.fleet.labels import HORIZON_DAYS, sample_rows
 
 FEATURES = "level,delta,window7,window30"
 FAILING_DAYS = 14

@@ -11,14 +11,14 @@ import time
 from datetime import date
 from pathlib import Path
 
-from prefail.codegen.hard_cases import golden_cases
+from prefail.codegen.vectors.hard_cases import golden_cases
 from prefail.hw_sim import TargetOptions
 from prefail.hw_sim.targets import open_target
 from prefail.trainer import DataOptions, TrainOptions, train
-from prefail.trainer.bulk import bulk_scores
+from prefail.trainer.features.bulk import bulk_scores
+from prefail.trainer.fleet.labels import counted
 from prefail.trainer.fleet.opening import open_fleet
-from prefail.trainer.labels import counted
-from prefail.trainer.roc import peaks
+from prefail.trainer.judging.roc import peaks
 
 
 def row(data: Path, cut: date, kind: str, form: str) -> str:

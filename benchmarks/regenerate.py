@@ -1,4 +1,4 @@
-"""Regenerates docs/benchmarks.md and its plots: every kind and the peers, on both drive models.
+"""Regenerates docs/measurements/benchmarks.md and its plots: every kind and the peers.
 
     python benchmarks/regenerate.py
 
@@ -20,7 +20,7 @@ from accuracy.jobs import FLEETS, HEADLINE_KIND, Job, Result, all_jobs, run_job
 from accuracy.page import render_files
 
 from prefail.edge import PrefailError
-from prefail.edge.files import write_folder, write_whole
+from prefail.host.files import write_folder, write_whole
 from prefail.trainer.fleet.workers import core_count
 from prefail.trainer.learners import find_learner, kind_names
 

@@ -16,13 +16,13 @@ from sklearn.metrics import roc_auc_score
 
 from prefail.cli.printing import print_columns
 from prefail.trainer import DataOptions
-from prefail.trainer.attributes import BACKBLAZE_FIVE
-from prefail.trainer.bulk import bulk_features
-from prefail.trainer.feature_names import build_pipeline
+from prefail.trainer.features.attributes import BACKBLAZE_FIVE
+from prefail.trainer.features.bulk import bulk_features
+from prefail.trainer.features.names import build_pipeline
+from prefail.trainer.fleet.labels import sample_rows
 from prefail.trainer.fleet.opening import open_fleet
-from prefail.trainer.labels import sample_rows
-from prefail.trainer.online.forest import OnlineForest
-from prefail.trainer.online.settings import Settings
+from prefail.trainer.learners.orf.forest import OnlineForest
+from prefail.trainer.learners.orf.settings import Settings
 
 FEATURES = "level,delta,window7,window30"
 TREES = 30

@@ -18,7 +18,7 @@ import lightgbm_peer
 import numpy as np
 
 from prefail.trainer import DataOptions, TrainOptions, train
-from prefail.trainer.bulk import bulk_features, bulk_scores
+from prefail.trainer.features.bulk import bulk_features, bulk_scores
 from prefail.trainer.fleet.opening import open_fleet
 
 LEAST_READINGS_A_SECOND = 5e6

@@ -12,11 +12,10 @@ import numpy as np
 import polars as pl
 
 from prefail.trainer import TrainOptions
-from prefail.trainer.bulk import bulk_scores
-from prefail.trainer.fleet.histories import Histories
-from prefail.trainer.learner import Task
-from prefail.trainer.roc import Floats
-from prefail.trainer.training import Recipe
+from prefail.trainer.features.bulk import bulk_scores
+from prefail.trainer.fleet.histories import Floats, Histories
+from prefail.trainer.learners.base.learner import Task
+from prefail.trainer.training.recipe import Recipe
 
 SERIES, HOURS, REPEATS = 300, 500, 10
 TRAINING_SERIES = 180

@@ -11,12 +11,13 @@ import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from ..edge.errors import PrefailError
 from ..edge.version import VERSION
-from ..edge.wording import printable
+from ..host.wording import printable
 from . import commands
+from .help import Formatter, command_list, example_text
 
 BAD_INPUT = 2
 SIGNALLED = 128
@@ -33,22 +34,48 @@ class _StandardError(logging.Handler):
         print(printable(record.getMessage()), file=sys.stderr)
 
 
+class _Completion(argparse.Action):
+    def __call__(
+        self, parser: argparse.ArgumentParser, _: Any, shell: Any, flag: Any = None
+    ) -> None:
+        from .completion import completion_script
+
+        print(completion_script(parser, shell))
+        parser.exit()
+
+
 def build_parser() -> argparse.ArgumentParser:
+    modules = {
+        found.name.rstrip("_"): importlib.import_module(f"{commands.__name__}.{found.name}")
+        for found in pkgutil.iter_modules(commands.__path__)
+    }
+    summaries = {name: (m.__doc__ or "").partition("\n")[0] for name, m in modules.items()}
     parser = _Parser(
         prog="prefail",
-        description="Learn which drives are about to fail, and ship the predictor bit for bit.",
-        epilog="Start with `prefail demo`.",
+        usage="prefail COMMAND [ARGUMENT ...]",
+        description="Learn which drives are about to fail, and ship the predictor bit for bit.\n\n"
+        + command_list(summaries),
+        epilog="Start with `prefail demo`. `prefail COMMAND --help` ends with an example.",
+        formatter_class=Formatter,
         allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=f"prefail {VERSION}")
-    choices = parser.add_subparsers(metavar="COMMAND", required=True)
-    for found in pkgutil.iter_modules(commands.__path__):
-        module = importlib.import_module(f"{commands.__name__}.{found.name}")
-        text = module.__doc__ or ""
+    parser.add_argument(
+        "--completion",
+        action=_Completion,
+        choices=["bash", "zsh", "tcsh"],
+        help='print a script that completes commands, as in: eval "$(prefail --completion bash)"',
+    )
+    choices = parser.add_subparsers(
+        prog="prefail", metavar="COMMAND", required=True, help=argparse.SUPPRESS
+    )
+    for name, module in modules.items():
         command = choices.add_parser(
-            found.name.rstrip("_"),
-            help=text.partition("\n")[0],
-            description=text,
+            name,
+            help=summaries[name],
+            description=module.__doc__,
+            epilog=example_text(name, module.EXAMPLES),
+            formatter_class=Formatter,
             allow_abbrev=False,
         )
         module.add_arguments(command)

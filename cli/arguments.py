@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace
 from argparse import _ActionsContainer as Flags  # a parser, or a group in one
 
 from ..trainer.fleet.options import DataOptions
-from ..trainer.options import AUTO_BUDGET, DEFAULT_KIND, TrainOptions
+from ..trainer.learners.base.options import AUTO_BUDGET, DEFAULT_KIND, TrainOptions
 from . import values
 from .reading_options import add_reading_options, reading_options
 

@@ -6,17 +6,17 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from ..codegen.hard_cases import hard_cases
+from ..codegen.vectors.hard_cases import hard_cases
 from ..edge.errors import PrefailError
 from ..edge.model import Model
-from ..edge.progress import track
+from ..host.progress import track
+from ..host.tally import log
 from ..hw_sim.targets.cores import measure
-from ..trainer.comparison import Contest, open_contest
 from ..trainer.fleet.opening import Data
 from ..trainer.fleet.options import DataOptions
-from ..trainer.report.tradeoff import Point, tradeoff_plot
-from ..trainer.tally import log
-from ..trainer.training import Recipe
+from ..trainer.reports.tradeoff import Point, tradeoff_plot
+from ..trainer.training.comparison import Contest, open_contest
+from ..trainer.training.recipe import Recipe
 from .drives import read_drives
 
 MEASURED_READINGS = 2000

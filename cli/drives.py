@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..codegen.vectors import Drive, Reading
+from ..codegen.vectors.reference import Drive, Reading
 from ..edge.model import Model
 from ..trainer.fleet.fleet import draws
 from ..trainer.fleet.opening import Data, open_for_model

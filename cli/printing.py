@@ -4,7 +4,7 @@ import json
 from collections.abc import Sequence
 from typing import Any
 
-from ..edge.wording import printable
+from ..host.wording import printable
 
 
 def print_json(value: Any) -> None:

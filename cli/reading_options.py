@@ -2,7 +2,7 @@
 
 import argparse
 
-from ..trainer.readers.options import DATE_ORDERS, DECIMAL_MARKS, TIME_UNITS, ReadOptions
+from ..readers.options import DATE_ORDERS, DECIMAL_MARKS, TIME_UNITS, ReadOptions
 
 
 def add_reading_options(parser: argparse.ArgumentParser) -> None:

@@ -11,6 +11,8 @@ import jinja2
 
 from ..edge.errors import PrefailError
 
+DEFAULT_NAME = "smart"
+
 
 def check_name(name: str) -> None:
     if not re.fullmatch(r"[a-z][a-z0-9_]{0,23}", name) or re.match(r"(prefail|pf)(_|$)", name):
@@ -37,8 +39,12 @@ def int32(value: int) -> str:
 
 @cache
 def _environment() -> jinja2.Environment:
+    loaders = {
+        language: jinja2.FileSystemLoader(Path(__file__).parent / language / "templates")
+        for language in ("c", "verilog")
+    }
     environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"),
+        loader=jinja2.PrefixLoader(loaders),
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,

@@ -4,8 +4,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from typing import ClassVar, Self
 
-from .wording import Wording
-
 
 class Kernel(ABC):
     """Subclasses are frozen dataclasses of integers and tuples; `inspect --json` dumps them."""
@@ -32,7 +30,3 @@ class Kernel(ABC):
     @abstractmethod
     def edges(self) -> Iterable[tuple[int, int]]:
         """The (feature, value) pairs at which behaviour changes, for the hard cases."""
-
-    @abstractmethod
-    def describe(self, wording: Wording) -> list[str]:
-        """Lines of plain words and real units for `inspect`."""

@@ -1,6 +1,6 @@
 """Proof that a target computes what the host evaluated."""
 
-from ..codegen.vectors import Drive, Reading
+from ..codegen.vectors.reference import Drive, Reading
 from .conformance import Verification, verify
 from .connection import connect
 from .link.remote_drive import RemoteDrive

@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 from itertools import chain
 from typing import Any, NamedTuple
 
-from ..codegen.hard_cases import hard_cases
-from ..codegen.vectors import Drive, Outcome, expected_outcomes
+from ..codegen.vectors.hard_cases import hard_cases
+from ..codegen.vectors.reference import Drive, Outcome, expected_outcomes
 from ..edge.errors import PrefailError
 from ..edge.model import Model
-from ..edge.progress import stage
+from ..host.progress import stage
 from .mismatch import Difference, first_difference
 from .target import Target, TargetOptions
 from .targets import open_target

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import NamedTuple
 
-from ..codegen.c_export import RUNTIME_FOLDER, export_c
+from ..codegen.c.export import RUNTIME_FOLDER, export_c
 from ..edge.errors import PrefailError
 from ..edge.kernels import kernel_names
 from ..edge.model import Model

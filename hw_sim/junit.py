@@ -3,8 +3,8 @@
 from pathlib import Path
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from ..edge.files import write_whole
-from ..edge.wording import printable
+from ..host.files import write_whole
+from ..host.wording import printable
 from .conformance import Verification
 from .mismatch import describe
 

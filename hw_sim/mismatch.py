@@ -4,11 +4,11 @@ from collections.abc import Iterator, Mapping
 from itertools import chain
 from typing import NamedTuple
 
-from ..codegen.vectors import Outcome, state_crc
+from ..codegen.vectors.reference import Outcome, state_crc
 from ..edge.fixed import read32, signed16
 from ..edge.model import Model
 from ..edge.pipeline import INPUTS_WORD, SCORE_WORD
-from ..edge.wording import Wording, printable
+from ..host.wording import Wording, printable
 
 
 class Difference(NamedTuple):

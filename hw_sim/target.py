@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..codegen.vectors import Drive, Outcome
+from ..codegen.vectors.reference import Drive, Outcome
 
 DEFAULT_BAUD = 115_200
 

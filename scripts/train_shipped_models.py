@@ -2,7 +2,7 @@
 
     python scripts/train_shipped_models.py ../shared/data
 
-The folder holds two extracts of Backblaze's Drive Stats; docs/check.md says what is in them.
+The folder holds two extracts of Backblaze's Drive Stats; docs/guides/check.md says what is in them.
 Each model learns from the days up to a cut and is measured on the days after it.
 """
 
@@ -18,16 +18,16 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from prefail.checkup.indicators import COUNT_MASK, ERROR_COUNTERS
+from prefail.checkup.model_choice import CARD_VERSION, SHIPPED
 from prefail.edge import Model
-from prefail.edge.files import write_folder
+from prefail.host.files import write_folder
 from prefail.trainer import DataOptions, TrainOptions, evaluate, train
-from prefail.trainer.bulk import bulk_scores
-from prefail.trainer.checkup.indicators import COUNT_MASK, ERROR_COUNTERS
-from prefail.trainer.checkup.model_choice import CARD_VERSION, SHIPPED
-from prefail.trainer.evaluation import figures, judge
+from prefail.trainer.features.bulk import bulk_scores
 from prefail.trainer.fleet.histories import Histories
+from prefail.trainer.fleet.labels import HORIZON_DAYS, counted
 from prefail.trainer.fleet.opening import open_fleet
-from prefail.trainer.labels import HORIZON_DAYS, counted
+from prefail.trainer.judging.evaluation import figures, judge
 
 CREDIT = "Backblaze Drive Stats. Backblaze measured and labelled the data."
 # With fewer failures than this, training has not learnt how a drive model fails.

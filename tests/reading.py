@@ -5,8 +5,9 @@ from datetime import UTC, datetime
 
 import polars as pl
 
-from prefail.trainer.readers import ReadOptions, read_batches
-from prefail.trainer.tally import Tally
+from prefail.host.tally import Tally
+from prefail.readers.options import ReadOptions
+from prefail.readers.tables.batches import read_batches
 
 NOON = datetime(2024, 3, 1, 12)
 HEALTHY = {1: 81_604_378, 3: 0, 5: 0, 7: 4_400_000_000, 9: 1000, 10: 0, 187: 0, 188: 0}

@@ -4,39 +4,39 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .cross_validation import cross_validate as cross_validate
-    from .evaluation import Evaluation as Evaluation
-    from .evaluation import evaluate as evaluate
+    from ..readers.options import ReadOptions as ReadOptions
+    from .features.table import feature_table as feature_table
     from .fleet.options import DataOptions as DataOptions
-    from .inspection import describe as describe
-    from .online.ageing import ageing_study as ageing_study
-    from .online.daily import learn as learn
-    from .options import TrainOptions as TrainOptions
-    from .readers import ReadOptions as ReadOptions
-    from .scoring import convert as convert
-    from .scoring import score as score
-    from .simulator import simulate as simulate
-    from .training import train as train
-    from .trees.feature_table import feature_table as feature_table
-    from .trees.importing import import_model as import_model
+    from .fleet.simulator import simulate as simulate
+    from .judging.evaluation import Evaluation as Evaluation
+    from .judging.evaluation import evaluate as evaluate
+    from .judging.scoring import convert as convert
+    from .judging.scoring import score as score
+    from .learners.base.options import TrainOptions as TrainOptions
+    from .reports.inspection import describe as describe
+    from .training.ageing import ageing_study as ageing_study
+    from .training.cross_validation import cross_validate as cross_validate
+    from .training.daily.run import learn as learn
+    from .training.importing import import_model as import_model
+    from .training.recipe import train as train
 
 # Imported on first use, so that commands which need no Polars do not wait for it.
 _EXPORTS = {
-    "DataOptions": "fleet.options",
-    "Evaluation": "evaluation",
-    "ReadOptions": "readers",
-    "TrainOptions": "options",
-    "ageing_study": "online.ageing",
-    "convert": "scoring",
-    "cross_validate": "cross_validation",
-    "describe": "inspection",
-    "evaluate": "evaluation",
-    "feature_table": "trees.feature_table",
-    "import_model": "trees.importing",
-    "learn": "online.daily",
-    "score": "scoring",
-    "simulate": "simulator",
-    "train": "training",
+    "DataOptions": ".fleet.options",
+    "Evaluation": ".judging.evaluation",
+    "ReadOptions": "..readers.options",
+    "TrainOptions": ".learners.base.options",
+    "ageing_study": ".training.ageing",
+    "convert": ".judging.scoring",
+    "cross_validate": ".training.cross_validation",
+    "describe": ".reports.inspection",
+    "evaluate": ".judging.evaluation",
+    "feature_table": ".features.table",
+    "import_model": ".training.importing",
+    "learn": ".training.daily.run",
+    "score": ".judging.scoring",
+    "simulate": ".fleet.simulator",
+    "train": ".training.recipe",
 }
 __all__ = list(_EXPORTS)  # pyright: ignore[reportUnsupportedDunderAll]
 
@@ -44,4 +44,4 @@ __all__ = list(_EXPORTS)  # pyright: ignore[reportUnsupportedDunderAll]
 def __getattr__(name: str) -> Any:
     if name not in _EXPORTS:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(f"{__name__}.{_EXPORTS[name]}"), name)
+    return getattr(importlib.import_module(_EXPORTS[name], __name__), name)

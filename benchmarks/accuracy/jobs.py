@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 
 from prefail.cli.comparing import core_costs
 from prefail.trainer import DataOptions, TrainOptions, simulate, train
-from prefail.trainer.comparison import Contest
-from prefail.trainer.evaluation import peaks_of
-from prefail.trainer.roc import Peaks, percentile_interval
-from prefail.trainer.training import Recipe
+from prefail.trainer.judging.evaluation import peaks_of
+from prefail.trainer.judging.roc import Peaks, percentile_interval
+from prefail.trainer.training.comparison import Contest
+from prefail.trainer.training.recipe import Recipe
 
 from .papers import CLAIMS
 from .peers import peer_results

@@ -1,4 +1,4 @@
-"""docs/benchmarks.md and its plots, from the measurements."""
+"""docs/measurements/benchmarks.md and its plots, from the measurements."""
 
 import platform
 from collections.abc import Sequence
@@ -11,8 +11,8 @@ import jinja2
 from prefail.cli.comparing import comparison_plot
 from prefail.trainer.fleet.workers import core_count
 from prefail.trainer.learners import kind_names
-from prefail.trainer.report.drawing import BLUE, GREY, ORANGE, image
-from prefail.trainer.report.tradeoff import Point, tradeoff_plot
+from prefail.trainer.reports.drawing import BLUE, GREY, ORANGE, image
+from prefail.trainer.reports.tradeoff import Point, tradeoff_plot
 
 from .jobs import FLEETS, HEADLINE_KIND, LIKE_FOR_LIKE, RULE, VARIANTS, Result
 from .papers import CLAIMS, DIFFERENCES
@@ -24,8 +24,8 @@ OTHER_PAGES = {
     "trees.md": "trees against emlearn, online learning against river, and ageing",
     "sequences.md": "the sequence kinds",
     "weibull.md": "the simulated Weibull experiment of `md`",
-    "fpga.md": "the FPGA core",
-    "scale.md": "speed and memory on large fleets",
+    "../guides/fpga.md": "the FPGA core",
+    "../reference/scale.md": "speed and memory on large fleets",
 }
 
 
@@ -55,11 +55,15 @@ def render_files(
         absent=[kind for kind in kind_names() if kind not in first],
         claims=[claim for claim in CLAIMS if claim.kind in first],
         differences=DIFFERENCES,
-        other_pages={page: what for page, what in OTHER_PAGES.items() if (docs / page).exists()},
+        other_pages={
+            page: what
+            for page, what in OTHER_PAGES.items()
+            if (docs / "measurements" / page).exists()
+        },
         speed=speed,
         machine=_machine(),
     )
-    files: dict[str, bytes | str] = {"benchmarks.md": page}
+    files: dict[str, bytes | str] = {"measurements/benchmarks.md": page}
     for name, rows in tables.items():
         kinds = [
             {**row, "kind": kind, "blob_bytes": row["bytes"]}

@@ -15,13 +15,13 @@ from numpy.typing import NDArray
 from sklearn.ensemble import RandomForestClassifier
 from sklearn.naive_bayes import CategoricalNB
 
-from prefail.trainer.attributes import BACKBLAZE_FIVE
-from prefail.trainer.bulk import bulk_features
-from prefail.trainer.feature_names import build_pipeline
+from prefail.trainer.features.attributes import BACKBLAZE_FIVE
+from prefail.trainer.features.bulk import bulk_features
+from prefail.trainer.features.names import build_pipeline
 from prefail.trainer.fleet.histories import Histories, Mask
+from prefail.trainer.fleet.labels import HORIZON_DAYS, counted, failing_rows, sample_rows
 from prefail.trainer.fleet.opening import open_fleet
-from prefail.trainer.labels import HORIZON_DAYS, counted, failing_rows, sample_rows
-from prefail.trainer.roc import Peaks, peaks
+from prefail.trainer.judging.roc import Peaks, peaks
 
 TUNED_LIGHTGBM = "LightGBM, tuned"
 XIAO_FAILING_DAYS = 7

@@ -9,11 +9,13 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from ...edge.errors import PrefailError
-from ...edge.files import write_whole
+from ...host.files import write_whole
 from ..arguments import add_json
 from ..printing import print_json
 
 AT_RISK_STATUS, UNKNOWN_STATUS = 1, 3
+
+EXAMPLES = ("sudo prefail check", "prefail check report.txt")
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -33,14 +35,14 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    from ...trainer.checkup import output
-    from ...trainer.checkup.drives import find_drives
-    from ...trainer.checkup.history import HistoryStore, default_folder
-    from ...trainer.checkup.indicators import AT_RISK, FAILING, OK
-    from ...trainer.checkup.model_choice import Candidate
-    from ...trainer.checkup.smartctl import Smartctl
-    from ...trainer.checkup.verdict import check_drive
-    from ...trainer.tally import Tally, log
+    from ...checkup import output
+    from ...checkup.drives import find_drives
+    from ...checkup.history import HistoryStore, default_folder
+    from ...checkup.indicators import AT_RISK, FAILING, OK
+    from ...checkup.model_choice import Candidate
+    from ...checkup.smartctl import Smartctl
+    from ...checkup.verdict import check_drive
+    from ...host.tally import Tally, log
 
     if args.prometheus == "-" and args.json:
         raise PrefailError("--json and `--prometheus -` would both print; give a file for metrics")

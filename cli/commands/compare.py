@@ -9,11 +9,13 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from ...edge.files import replacing, write_folder
-from ...trainer.options import TrainOptions
+from ...host.files import replacing, write_folder
+from ...trainer.learners.base.options import TrainOptions
 from .. import values
 from ..arguments import add_aims, add_budget, add_data, add_json, data_options
 from ..printing import print_columns, print_json
+
+EXAMPLES = ("prefail compare fleet.parquet --kinds nb,rules --cut 2024-05-31",)
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -48,8 +50,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> int:
     from ...trainer.learners import kind_names
-    from ...trainer.report.drawing import image, image_format
-    from ...trainer.training import Recipe
+    from ...trainer.reports.drawing import image, image_format
+    from ...trainer.training.recipe import Recipe
     from ..comparing import compare, comparison_plot
 
     recipes = {name: Recipe.of(_options(name, args)) for name in args.kinds or kind_names()}

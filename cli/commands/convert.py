@@ -4,6 +4,8 @@ from argparse import ArgumentParser, Namespace
 
 from ..arguments import add_data, add_table_output, data_options
 
+EXAMPLES = ("prefail convert fleet.parquet -o clean.csv",)
+
 
 def add_arguments(parser: ArgumentParser) -> None:
     add_data(parser)
@@ -12,7 +14,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> int:
     from ...trainer.fleet.output import write_table
-    from ...trainer.scoring import converted_parts
+    from ...trainer.judging.scoring import converted_parts
 
     write_table(converted_parts(args.data, data_options(args)), args.output)
     return 0

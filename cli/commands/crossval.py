@@ -6,6 +6,8 @@ from .. import values
 from ..arguments import add_data, add_json, add_training, data_options, train_options
 from ..printing import print_evaluation, print_json
 
+EXAMPLES = ("prefail crossval fleet.parquet --kind nb --folds 3",)
+
 
 def add_arguments(parser: ArgumentParser) -> None:
     split = parser.add_mutually_exclusive_group()
@@ -19,7 +21,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    from ...trainer.cross_validation import cross_validate
+    from ...trainer.training.cross_validation import cross_validate
 
     evaluation = cross_validate(
         args.data,

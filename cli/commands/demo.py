@@ -5,10 +5,11 @@ from argparse import ArgumentParser, Namespace
 from importlib.util import find_spec
 from pathlib import Path
 
-from ...edge.wording import printable
+from ...host.wording import printable
 
 CUT = "2024-05-31"
 SIM_EXTRA = ("ziglang", "unicorn", "elftools")
+EXAMPLES = ("prefail demo",)
 
 
 def add_arguments(parser: ArgumentParser) -> None:

@@ -16,8 +16,10 @@ from pathlib import Path
 from ...edge.blob import MAX_BLOB_BYTES
 from ...edge.errors import PrefailError
 from ...edge.model import Model
-from ...edge.wording import printable
+from ...host.wording import printable
 from .. import values
+
+EXAMPLES = ('prefail device --link ./drive --run "prefail flash model.pfm --target ./drive"',)
 
 
 def add_arguments(parser: ArgumentParser) -> None:

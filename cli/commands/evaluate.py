@@ -7,6 +7,8 @@ from .. import values
 from ..arguments import add_data, add_horizon, add_json, add_model, data_options
 from ..printing import print_evaluation, print_json
 
+EXAMPLES = ("prefail evaluate model.pfm fleet.parquet --after 2024-05-31 --report report.html",)
+
 
 def add_arguments(parser: ArgumentParser) -> None:
     add_model(parser)
@@ -20,7 +22,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    from ...trainer.evaluation import evaluate
+    from ...trainer.judging.evaluation import evaluate
 
     model = Model.load(args.model)
     if args.report is None:
@@ -28,7 +30,7 @@ def run(args: Namespace) -> int:
             model, args.data, data_options(args), after=args.after, horizon_days=args.horizon
         )
     else:
-        from ...trainer.report.page import write_report
+        from ...trainer.reports.page import write_report
 
         evaluation = write_report(
             args.report, model, args.data, data_options(args), args.after, args.horizon

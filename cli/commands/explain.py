@@ -6,10 +6,12 @@ An alarm that lasts is explained once, at the reading where it begins.
 from argparse import ArgumentParser, Namespace
 
 from ...edge.model import Model
-from ...edge.wording import printable
+from ...host.wording import printable
 from .. import values
 from ..arguments import add_data, add_json, add_model, data_options
 from ..printing import print_json
+
+EXAMPLES = ("prefail explain model.pfm fleet.parquet",)
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -29,8 +31,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    from ...trainer.explanation import Choice, explained_alarms
-    from ...trainer.reasons import NO_REASON
+    from ...host.reasons import NO_REASON
+    from ...trainer.reports.explanation import Choice, explained_alarms
 
     model = Model.load(args.model)
     choice = Choice(args.drive, args.after, args.on)

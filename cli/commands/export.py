@@ -5,10 +5,12 @@ from dataclasses import asdict
 
 from ...edge.errors import PrefailError
 from ...edge.model import Model
-from ...edge.wording import printable
+from ...host.wording import printable
 from .. import values
 from ..arguments import add_json, add_model
 from ..printing import print_columns, print_json
+
+EXAMPLES = ("prefail export model.pfm --to c -o predictor",)
 
 
 def add_arguments(parser: ArgumentParser) -> None:

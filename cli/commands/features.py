@@ -11,6 +11,8 @@ from ..arguments import (
     data_options,
 )
 
+EXAMPLES = ("prefail features fleet.parquet -o features.parquet",)
+
 
 def add_arguments(parser: ArgumentParser) -> None:
     add_table_output(parser)
@@ -28,15 +30,15 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
+    from ...trainer.features.names import TREE_FEATURES
+    from ...trainer.features.table import feature_parts
     from ...trainer.fleet.output import write_table
-    from ...trainer.trees.feature_table import feature_parts
-    from ...trainer.trees.fitting import FEATURES
 
     parts = feature_parts(
         args.data,
         data_options(args),
         args.attributes,
-        args.features or FEATURES,
+        args.features or TREE_FEATURES,
         args.failing_days,
         args.horizon,
     )

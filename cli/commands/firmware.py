@@ -4,7 +4,9 @@ The folder may be that of a C export, whose runtime it shares."""
 
 from argparse import ArgumentParser, Namespace
 
-from ...edge.wording import printable
+from ...host.wording import printable
+
+EXAMPLES = ("prefail firmware -o firmware",)
 
 
 def add_arguments(parser: ArgumentParser) -> None:

@@ -5,7 +5,7 @@ The device checks the model before it switches to it, and keeps the old one on a
 from argparse import ArgumentParser, Namespace
 
 from ...edge.model import Model
-from ...edge.wording import printable
+from ...host.wording import printable
 from ..arguments import add_json, add_model
 from ..link_options import add_link_options, link_options
 from ..printing import print_json
@@ -14,6 +14,8 @@ HISTORIES = {
     "carried_over": "; the drives' histories were carried over",
     "discarded": "; its features differ, so the drives' histories start afresh",
 }
+
+EXAMPLES = ("prefail flash model.pfm --target firmware-host",)
 
 
 def add_arguments(parser: ArgumentParser) -> None:

@@ -7,10 +7,12 @@ prefail.trainer.import_model in Python.
 import math
 from argparse import ArgumentParser, Namespace
 
-from ...edge.files import replacing
-from ...edge.wording import printable
+from ...host.files import replacing
+from ...host.wording import printable
 from .. import values
 from ..arguments import add_data, add_far, add_horizon, data_options
+
+EXAMPLES = ("prefail import lightgbm.txt fleet.parquet -o imported.pfm",)
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -33,7 +35,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    from ...trainer.trees.importing import import_model
+    from ...trainer.training.importing import import_model
 
     with replacing(args.output) as partial:
         model = import_model(

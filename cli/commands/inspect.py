@@ -3,9 +3,11 @@
 from argparse import ArgumentParser, Namespace
 
 from ...edge.model import Model
-from ...trainer.inspection import describe, details
+from ...trainer.reports.inspection import describe, details
 from ..arguments import add_json, add_model
 from ..printing import print_json
+
+EXAMPLES = ("prefail inspect model.pfm",)
 
 
 def add_arguments(parser: ArgumentParser) -> None:

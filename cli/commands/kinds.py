@@ -5,6 +5,8 @@ from dataclasses import fields
 
 from ...trainer.learners import find_learner, kind_names
 
+EXAMPLES = ("prefail kinds forest",)
+
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("kind", metavar="KIND", nargs="?")

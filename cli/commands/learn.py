@@ -15,6 +15,8 @@ from ..arguments import add_choices, add_data, data_options
 AT_RISK, UNKNOWN = 1, 3
 log = logging.getLogger("prefail")
 
+EXAMPLES = ("prefail learn fleet.parquet --checkpoint forest.pfc",)
+
 
 def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
@@ -30,7 +32,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> int:
     from ...trainer.fleet.output import check_table_path, write_table
-    from ...trainer.online.daily import learn
+    from ...trainer.training.daily.run import learn
 
     check_table_path(args.at_risk)
     if args.at_risk and Path(args.at_risk).resolve() == Path(args.checkpoint).resolve():

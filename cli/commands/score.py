@@ -5,6 +5,8 @@ from argparse import ArgumentParser, Namespace
 from ...edge.model import Model
 from ..arguments import add_data, add_model, add_table_output, data_options
 
+EXAMPLES = ("prefail score model.pfm fleet.parquet -o scores.csv",)
+
 
 def add_arguments(parser: ArgumentParser) -> None:
     add_model(parser)
@@ -14,7 +16,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> int:
     from ...trainer.fleet.output import write_table
-    from ...trainer.scoring import scored_parts
+    from ...trainer.judging.scoring import scored_parts
 
     write_table(scored_parts(Model.load(args.model), args.data, data_options(args)), args.output)
     return 0

@@ -3,9 +3,11 @@
 from argparse import ArgumentParser, Namespace
 from typing import Any
 
-from ...trainer.options import TrainOptions
+from ...trainer.learners.base.options import TrainOptions
 from ..arguments import add_attributes, add_data, add_features, add_horizon, add_json, data_options
 from ..printing import print_columns, print_json
+
+EXAMPLES = ("prefail select fleet.parquet",)
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -18,17 +20,19 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
+    from ...trainer.features.choosing import chosen_attributes, within_memory
+    from ...trainer.features.names import TREE_FEATURES
+    from ...trainer.features.selection import rank_features
     from ...trainer.fleet.opening import open_fleet
-    from ...trainer.selection import rank_features
-    from ...trainer.trees.choosing import chosen_attributes, within_memory
-    from ...trainer.trees.fitting import FEATURES
 
     options = TrainOptions(seed=args.seed, horizon_days=args.horizon)
     with open_fleet(args.data, data_options(args), args.attributes) as fleet:
         fleet.require_labels()
-        attributes = chosen_attributes(fleet, args.attributes, every=True)
+        attributes = chosen_attributes(fleet, args.attributes)
         histories = within_memory(fleet, options.seed).gather()
-    candidates = rank_features(histories, attributes, args.features or FEATURES, options)
+    candidates = rank_features(
+        histories, attributes, args.features or TREE_FEATURES, options.horizon_days, options.seed
+    )
     rows = [
         {
             "feature": c.name,

@@ -6,6 +6,8 @@ from argparse import ArgumentParser, Namespace
 from .. import values
 from ..arguments import add_table_output
 
+EXAMPLES = ("prefail simulate -o fleet.parquet",)
+
 
 def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
@@ -26,7 +28,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> int:
     from ...trainer.fleet.output import write_table
-    from ...trainer.simulator import simulated_parts
+    from ...trainer.fleet.simulator import simulated_parts
 
     write_table(simulated_parts(args.drives, args.days, args.failure_rate, args.seed), args.output)
     logging.getLogger("prefail").info("this data is simulated; it says nothing of real drives")

@@ -2,9 +2,11 @@
 
 from argparse import ArgumentParser, Namespace
 
-from ...edge.files import replacing
-from ...edge.wording import printable
+from ...host.files import replacing
+from ...host.wording import printable
 from ..arguments import add_data, add_training, data_options, train_options
+
+EXAMPLES = ("prefail train fleet.parquet --until 2024-05-31 -o model.pfm",)
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -14,7 +16,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    from ...trainer.training import train
+    from ...trainer.training.recipe import train
 
     # Opened first, so that a path which cannot be written does not cost a whole training run.
     with replacing(args.output) as partial:

@@ -3,11 +3,12 @@
 from argparse import ArgumentParser, Namespace
 
 from ...edge.model import Model
-from ...edge.wording import printable
+from ...host.wording import printable
 from .. import values
 from ..arguments import add_data, add_model, data_options
 
 DEFAULT_LIMIT = 10_000
+EXAMPLES = ("prefail vectors model.pfm -o vectors",)
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -24,7 +25,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    from ...codegen.vector_set import write_vectors
+    from ...codegen.vectors.vector_set import write_vectors
     from ..drives import read_drives
 
     model = Model.load(args.model)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from ...edge.errors import PrefailError
 from ...edge.model import Model
-from ...edge.wording import printable
+from ...host.wording import printable
 from .. import values
 from ..arguments import add_data, add_json, add_model, data_options
 from ..link_options import add_link_options, link_options
@@ -25,6 +25,7 @@ TARGETS = (
     " rtl, rtl-netlist or rtl-uart; the reference firmware: qemu-m0, firmware-host or"
     " firmware-CORE; a serial port or pyserial URL; replay:FILE"
 )
+EXAMPLES = ("prefail verify model.pfm fleet.parquet --limit 5000 --target cortex-m0",)
 
 
 def add_arguments(parser: ArgumentParser) -> None:

@@ -6,8 +6,8 @@ import zlib
 from collections.abc import Iterator, Sequence
 
 from ...edge.predictor import Predictor
-from ..hard_cases import golden_cases, hard_cases
-from ..vectors import Drive, Reading
+from ..vectors.hard_cases import golden_cases, hard_cases
+from ..vectors.reference import Drive, Reading
 from .design import Design
 from .packets import ERROR, Command, interleave, packet
 from .stage import pack

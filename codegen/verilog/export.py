@@ -2,12 +2,11 @@
 
 from pathlib import Path
 
-from ...edge.files import write_folder
 from ...edge.model import Model
 from ...edge.version import VERSION
-from ...edge.wording import duration
-from ..c_export import DEFAULT_NAME
-from ..templating import render
+from ...host.files import write_folder
+from ...host.wording import duration
+from ..templating import DEFAULT_NAME, render
 from .bench import ANSWER_BITS, BEAT_BITS, Bench
 from .design import DEFAULT_DRIVES, Design
 from .stage import hex_file

@@ -3,7 +3,7 @@
 from ...edge.alarm import Alarm
 from ...edge.model import Model
 from ...edge.pipeline import WINDOW_HEADER_WORDS, Op
-from ...edge.wording import Wording
+from ...host.wording import Wording
 from .stage import Memory, Stage, concatenation, pack
 
 MODULES = (

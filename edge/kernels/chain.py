@@ -9,7 +9,6 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from math import isqrt
 from operator import add
 from typing import Self
 
@@ -17,7 +16,6 @@ from ..cursor import Cursor
 from ..errors import require
 from ..fixed import FEATURE_MAX, read32, signed32, write32
 from ..kernel import Kernel
-from ..wording import Wording
 
 BIT = 1024
 COST_MAX = 65535
@@ -122,7 +120,7 @@ class Process:
         if self.ages == 1:
             return [either(map(add, cells, costs)) for costs in self.arrive]
         own = [cells[at : at + self.ages] for at in range(0, self.cells, self.ages)]
-        exits = [either(map(add, *pair)) for pair in zip(own, self._leaving, strict=True)]
+        exits = [either(map(add, *pair)) for pair in zip(own, self.leaving, strict=True)]
         moved = []
         for ages, stay, arrive in zip(own, self.stay, self.arrive, strict=True):
             moved.append(either(map(add, exits, arrive)))
@@ -134,7 +132,7 @@ class Process:
         return [cost for row in self.start for cost in row]
 
     @cached_property
-    def _leaving(self) -> list[Costs]:
+    def leaving(self) -> list[Costs]:
         return [(*row, 0) for row in self.leave]
 
     @cached_property
@@ -142,20 +140,6 @@ class Process:
         """By symbol and cell."""
         by_bin = [[cost for cost in row for _ in range(self.ages)] for row in self.emit]
         return [[0] * self.cells, *by_bin]
-
-    def describe(self) -> list[str]:
-        lines = []
-        for state, start in enumerate(self.start):
-            lines += [
-                f"    state {state + 1}, at first {_percent(either(start))}",
-                f"      shows each bin: {_percents(row[state] for row in self.emit)}",
-                f"      goes to each state: {_percents(row[state] for row in self.arrive)}",
-            ]
-            if self.ages > 1:
-                stay, leave = self.stay[state], self._leaving[state]
-                lasting = (sum(stay[:age]) + leave[age] for age in range(self.ages))
-                lines.append(f"      lasts 1 to {self.ages} ticks: {_percents(lasting)}")
-        return lines
 
 
 @dataclass(frozen=True)
@@ -275,25 +259,6 @@ class Chain(Kernel):
     def edges(self) -> Iterable[tuple[int, int]]:
         return [(pair.feature, edge) for pair in self.pairs for edge in (0, *pair.edges)]
 
-    def describe(self, wording: Wording) -> list[str]:
-        if self.window:
-            span = f"over the last {self.window} ticks"
-        else:
-            span = f"never below 0; {self.keep * 100 >> 16}% of it outlasts each tick"
-        lines = [
-            f"The score is the {'sum' if self.summed else 'highest'} of the features' evidence.",
-            f"Evidence is {BIT} log2 of how much likelier the values are on a failing drive than",
-            f"on a good one, {span}.",
-        ]
-        for pair in self.pairs:
-            bins = [wording.interval(pair.feature, *b) for b in pairwise((0, *pair.edges, None))]
-            lines += [wording.feature(pair.feature), f"  bins: {'; '.join(bins)}"]
-            use = "of a tick with no value" if self.window else "taken off each value's"
-            lines.append(f"  evidence {use}: {pair.usual}")
-            lines += ["  a failing drive", *pair.failing.describe()]
-            lines += ["  a good drive", *pair.good.describe()]
-        return lines
-
 
 def faded(evidence: int, keep: int, elapsed: int) -> int:
     """After `elapsed` ticks, by repeated squaring. It rounds down, so it does reach zero."""
@@ -310,22 +275,6 @@ def _limited(evidence: int) -> int:
 
 def _evidence(words: Sequence[int]) -> int:
     return _limited(signed32(read32(words, 0)))
-
-
-def _percent(cost: int) -> str:
-    """100 x 2^(-cost / BIT), taking the exponent's fraction a bit at a time by square roots."""
-    if cost >= COST_MAX:
-        return "0%"
-    cost = max(cost, 0)  # rounded shares can sum to over one
-    share = one = 1 << 48
-    for place in range(BIT.bit_length() - 1):
-        share = isqrt(share * one >> (cost >> place & 1))
-    whole, rest = divmod((share * 100_000 >> cost // BIT) + one // 2 >> 48, 1000)
-    return f"{whole}.{rest:03d}".rstrip("0").rstrip(".") + "%" if whole or rest else "<0.001%"
-
-
-def _percents(costs: Iterable[int]) -> str:
-    return " ".join(map(_percent, costs))
 
 
 KERNEL = Chain

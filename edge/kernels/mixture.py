@@ -10,9 +10,8 @@ from typing import Self
 
 from ..cursor import Cursor
 from ..errors import require
-from ..fixed import FEATURE_MAX, OCTAVE, log_add
+from ..fixed import FEATURE_MAX, log_add
 from ..kernel import Kernel
-from ..wording import Wording
 
 MAX_SUBMODELS = 32
 
@@ -69,28 +68,6 @@ class Mixture(Kernel):
 
     def edges(self) -> Iterable[tuple[int, int]]:
         return [(factor.feature, edge) for factor in self.factors for edge in factor.edges]
-
-    def describe(self, wording: Wording) -> list[str]:
-        lines = [
-            f"The score is the reading's surprise, {OCTAVE} to a bit, under a mixture of"
-            f" {len(self.priors)} submodels.",
-            "A column is a submodel. An entry is a surprise in bits: n means a chance of 2^-n.",
-            f"{_bits(self.priors)}  the submodel itself",
-        ]
-        for factor in self.factors:
-            lines.append(wording.feature(factor.feature))
-            bins = pairwise((None, *factor.edges, None))
-            for (low, high), weights in zip(bins, factor.weights, strict=True):
-                lines.append(f"{_bits(weights)}  {wording.interval(factor.feature, low, high)}")
-        return lines
-
-
-def _bits(weights: Iterable[int]) -> str:
-    texts = []
-    for weight in weights:
-        whole, hundredths = divmod((abs(weight) * 100 + OCTAVE // 2) // OCTAVE, 100)
-        texts.append(f"{'-' * (weight > 0)}{whole}.{hundredths:02d}".rjust(8))
-    return "".join(texts)
 
 
 KERNEL = Mixture

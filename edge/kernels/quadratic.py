@@ -4,15 +4,12 @@ import struct
 from bisect import bisect_left
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import groupby
-from math import isqrt
 from typing import Self
 
 from ..cursor import Cursor
 from ..errors import require
 from ..fixed import FEATURE_MAX, SCORE_MAX, log_code
 from ..kernel import Kernel
-from ..wording import Wording
 
 MAX_WINDOW = 255
 MAX_SHIFT = 31
@@ -120,31 +117,11 @@ class Quadratic(Kernel):
         found = list(enumerate(self.centres))
         for feature in range(len(self.centres)):
             for distance in (self.limit, COORDINATE_MAX**2):
-                if (value := self._alone_reaches(feature, distance)) is not None:
+                if (value := self.alone_reaches(feature, distance)) is not None:
                     found.append((feature, value))
         return found
 
-    def describe(self, wording: Wording) -> list[str]:
-        lines = [
-            f"The distance from a good drive is the squared length of {len(self.rows)} whitened"
-            " coordinates.",
-            f"A reading is an anomaly from a distance of {self.limit} (a length of"
-            f" {isqrt(self.limit)}). With all else usual, that takes:",
-        ]
-        for feature, centre in enumerate(self.centres):
-            value = self._alone_reaches(feature, self.limit)
-            reached = "no high value" if value is None else wording.value(feature, value)
-            usual = wording.value(feature, centre)
-            lines.append(f"  {wording.feature(feature)}: {reached} (usually {usual})")
-        lines.append(f"The score, by the number of anomalies in the last {self.window} readings:")
-        for score, run in groupby(range(len(self.table)), self.table.__getitem__):
-            first, *rest = run
-            lines.append(f"  {score:10d}  {first}" + (f" to {rest[-1]}" if rest else ""))
-        if self.graded:
-            lines.append("To that is added 1024 + 256 log2 of the distance.")
-        return lines
-
-    def _alone_reaches(self, feature: int, distance: int) -> int | None:
+    def alone_reaches(self, feature: int, distance: int) -> int | None:
         """Where a rise of this one feature from its centre comes to lie so far away."""
         own = [(r.offset, [e for e in r.entries if e.feature == feature]) for r in self.rows]
         centre = self.centres[feature]

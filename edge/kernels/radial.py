@@ -11,7 +11,6 @@ from ..cursor import Cursor
 from ..errors import require
 from ..fixed import FEATURE_MAX, SCORE_MAX
 from ..kernel import Kernel
-from ..wording import Wording
 
 MAX_AXES = 64
 MAX_SHIFT = 31
@@ -114,26 +113,6 @@ class Radial(Kernel):
     def edges(self) -> Iterable[tuple[int, int]]:
         places = (0, 1, 128, PLACE_MAX)
         return [(axis.feature, axis.least_value(place)) for axis in self.axes for place in places]
-
-    def describe(self, wording: Wording) -> list[str]:
-        halving = (HALVING << self.shift) // max(self.rate, 1)
-        lines = [
-            f"The score is {self.bias} plus a share of each of {len(self.vectors)} support"
-            " vectors' weights.",
-            f"The share halves with every {halving} of squared distance, on these axes of 0 to"
-            f" {PLACE_MAX}:",
-        ]
-        for number, axis in enumerate(self.axes, 1):
-            low, high = (wording.value(axis.feature, axis.least_value(p)) for p in (0, PLACE_MAX))
-            lines.append(f"  {number:2d}  {wording.feature(axis.feature)}: {low} to {high}")
-        lines.append("Each weight, and its vector's value on each axis:")
-        for weight, places in sorted(self.vectors, reverse=True):
-            values = (
-                wording.value(axis.feature, axis.least_value(place))
-                for axis, place in zip(self.axes, places, strict=True)
-            )
-            lines.append(f"  {weight * PEAK >> PRODUCT_SHIFT:+9d}  {', '.join(values)}")
-        return lines
 
 
 KERNEL = Radial

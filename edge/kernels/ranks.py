@@ -12,7 +12,6 @@ from ..cursor import Cursor
 from ..errors import require
 from ..fixed import FEATURE_MAX, signed16
 from ..kernel import Kernel
-from ..wording import Wording
 
 MAX_WINDOW = 64
 MAX_REFERENCE = 255
@@ -106,20 +105,6 @@ class Ranks(Kernel):
 
     def edges(self) -> Iterable[tuple[int, int]]:
         return [(test.feature, value) for test in self.references for value in test.values]
-
-    def describe(self, wording: Wording) -> list[str]:
-        lines = [
-            f"The score is the {'sum' if self.summed else 'highest'} of the tests' results, in"
-            f" {SIGMA}ths of a standard deviation.",
-            f"Each ranks a drive's last {self.window} values, once it has {self.least}, among"
-            " these of good drives.",
-        ]
-        for test in self.references:
-            worse = ("higher", "lower", "either higher or lower")[test.worse]
-            lines.append(f"{wording.feature(test.feature)}: {worse} is worse")
-            for value, count in zip(test.values, test.counts, strict=True):
-                lines.append(f"  {count:3d} times  {wording.value(test.feature, value)}")
-        return lines
 
 
 KERNEL = Ranks

@@ -11,7 +11,6 @@ from ..cursor import Cursor
 from ..errors import require
 from ..fixed import FEATURE_MAX
 from ..kernel import Kernel
-from ..wording import Wording
 
 MAX_EDGES = 255
 MAX_BIAS = 1 << 30  # leaves room for 255 weights of 16 bits
@@ -67,15 +66,6 @@ class Table(Kernel):
 
     def edges(self) -> Iterable[tuple[int, int]]:
         return [(term.feature, edge) for term in self.terms for edge in term.edges]
-
-    def describe(self, wording: Wording) -> list[str]:
-        lines = [f"The score is {self.bias} plus one weight from each list."]
-        for term in self.terms:
-            lines.append(wording.feature(term.feature))
-            bins = pairwise((None, *term.edges, None))
-            for (low, high), weight in zip(bins, term.weights, strict=True):
-                lines.append(f"  {weight:+7d}  {wording.interval(term.feature, low, high)}")
-        return lines
 
 
 KERNEL = Table

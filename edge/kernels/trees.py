@@ -7,15 +7,13 @@ from typing import Self
 
 from ..cursor import Cursor
 from ..errors import require
-from ..fixed import FEATURE_MAX, SCORE_MAX
+from ..fixed import SCORE_MAX
 from ..kernel import Kernel
-from ..wording import Wording
 
 MAX_BIAS = 1 << 30
 MAX_TREES = 1 << 14  # so the leaves sum to less than 2^30
 MAX_LEAF = MAX_TREE_BYTES = 0xFFFF
 MAX_OPEN_FORKS = 128
-MAX_INDENT = 40
 
 LOW_LEAF, HIGH_LEAF = 0x10, 0x20  # in a record's control byte
 MISSING_HIGH, RESERVED = 0x80, 0x78  # in its sixth
@@ -83,27 +81,6 @@ class Trees(Kernel):
     def edges(self) -> Iterable[tuple[int, int]]:
         # Zero is always one: missing lies just below it, and C takes a short cut there.
         return sorted({(s.feature, edge) for s in self.splits() for edge in (0, s.cut + 1)})
-
-    def describe(self, wording: Wording) -> list[str]:
-        lines = [f"The score is {self.bias} plus one leaf from each tree."]
-        for number, tree in enumerate(self.trees, 1):
-            lines.append(f"Tree {number}")
-            waiting = [(0, 1, "")]
-            while waiting:
-                at, depth, answer = waiting.pop()
-                node = tree[at]
-                if isinstance(node, Split):
-                    waiting += [(at + 1, depth + 1, "no: "), (node.high, depth + 1, "yes: ")]
-                text = _question(node, wording) if isinstance(node, Split) else f"{node:+d}"
-                lines.append("  " * min(depth, MAX_INDENT) + answer + text)
-        return lines
-
-
-def _question(split: Split, wording: Wording) -> str:
-    answers = ["missing"] if split.missing_high else []
-    if split.cut < FEATURE_MAX:
-        answers.insert(0, wording.interval(split.feature, split.cut + 1, None))
-    return f"{wording.feature(split.feature)}: {' or '.join(answers) or 'out of range'}?"
 
 
 def _parse_tree(data: bytes, feature_count: int) -> Tree:

@@ -3,10 +3,10 @@
 from pathlib import Path
 from typing import NamedTuple
 
-from ...codegen.c_export import RUNTIME_FOLDER
-from ...codegen.c_runtime import runtime_files
+from ...codegen.c.export import RUNTIME_FOLDER
+from ...codegen.c.runtime import runtime_files
 from ...edge.errors import PrefailError
-from ...edge.files import write_folder
+from ...host.files import write_folder
 from ..toolchain import C_FOLDER, STRICT_FLAGS
 
 FIRMWARE_FOLDER = "firmware"

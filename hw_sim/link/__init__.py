@@ -1,1 +1,1 @@
-"""The host's side of the serial protocol, which docs/protocol.md specifies."""
+"""The host's side of the serial protocol, which docs/reference/protocol.md specifies."""

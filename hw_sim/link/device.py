@@ -6,8 +6,8 @@ from typing import Any, NamedTuple, TypeVar
 from construct import ConstructError
 
 from ...edge.model import Model
-from ...edge.progress import stage
-from ...edge.wording import printable
+from ...host.progress import stage
+from ...host.wording import printable
 from . import messages
 from .exchange import MIN_ROOM_BYTES, Abandoned, Link, Refused, Restarted
 from .messages import PROTOCOL_VERSION, Capability, Command, Identity, Status

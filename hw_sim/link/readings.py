@@ -1,6 +1,6 @@
 """Readings and results, to and from their bytes on the link."""
 
-from ...codegen.vectors import Outcome, Reading
+from ...codegen.vectors.reference import Outcome, Reading
 from ...edge.errors import PrefailError
 from ...edge.fixed import RAW_LIMIT, TICK_MAX
 from .messages import reading_format, result_format

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO, TextIO
 
-from ...edge.files import replacing
+from ...host.files import replacing
 from .wire import LinkError, Wire
 
 FORMAT = "prefail exchange"

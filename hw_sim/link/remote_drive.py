@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import TypeVar
 
-from ...codegen.vectors import Outcome, Reading
+from ...codegen.vectors.reference import Outcome, Reading
 from ...edge.model import Model
 from ...edge.state import restore_state, save_state
 from . import messages

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from itertools import islice
 
-from ...codegen.vectors import Drive, Outcome
+from ...codegen.vectors.reference import Drive, Outcome
 from ...edge.model import Model
 from .device import Device
 from .messages import Capability, Command, reading_format, result_format

@@ -6,7 +6,7 @@ import struct
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from ...codegen.vectors import Drive, Outcome, expected_outcomes
+from ...codegen.vectors.reference import Drive, Outcome, expected_outcomes
 from ...codegen.verilog.packets import ALARM, ERROR, Beat, Command, Turn, interleave, packet
 from ..target import Target
 from .simulator import build_simulator

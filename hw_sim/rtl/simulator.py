@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ...edge.errors import PrefailError
-from ...edge.progress import stage
+from ...host.progress import stage
 from .tools import run_in
 
 HARNESSES = Path(__file__).parent

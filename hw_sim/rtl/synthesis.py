@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ...edge.errors import PrefailError
 from ...edge.model import Model
-from ...edge.progress import stage
+from ...host.progress import stage
 from .tools import command_of, run_in
 from .workspace import Workspace, workspace
 

@@ -8,12 +8,12 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
-from ...codegen.c_export import DEFAULT_NAME
+from ...codegen.templating import DEFAULT_NAME
 from ...codegen.verilog.design import Design
 from ...codegen.verilog.export import design_files
 from ...edge.errors import PrefailError
-from ...edge.files import write_folder
 from ...edge.model import Model
+from ...host.files import write_folder
 
 
 class Workspace(NamedTuple):

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from ...codegen.vectors import Drive, Outcome
+from ...codegen.vectors.reference import Drive, Outcome
 from ...edge.model import Model
 from ..emulation.cores import CORES
 from ..emulation.image import build_image

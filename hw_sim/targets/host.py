@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
 
-from ...codegen.vectors import Drive, Outcome
+from ...codegen.vectors.reference import Drive, Outcome
 from ...edge.model import Model
 from ..exported import exported_c
 from ..target import Target, TargetOptions

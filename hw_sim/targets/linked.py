@@ -4,7 +4,7 @@ import logging
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
-from ...codegen.vectors import Drive, Outcome
+from ...codegen.vectors.reference import Drive, Outcome
 from ...edge.model import Model
 from ..connection import BOARDS, QEMU_TARGET, REPLAY_PREFIX, connect, is_link
 from ..exported import exported_symbol

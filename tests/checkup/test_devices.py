@@ -6,7 +6,7 @@ import shlex
 import pytest
 from reading import ata_json, ata_text, saved
 
-from prefail.trainer.checkup import smartctl
+from prefail.checkup import smartctl
 from support import shared, tool
 
 

@@ -6,11 +6,11 @@ from datetime import timedelta
 import pytest
 from reading import NOON, ata_json, saved
 
+from prefail.checkup import history
+from prefail.checkup.history import HistoryStore, Reading
+from prefail.checkup.model_choice import SHIPPED
 from prefail.edge import Model
 from prefail.trainer import score
-from prefail.trainer.checkup import history
-from prefail.trainer.checkup.history import HistoryStore, Reading
-from prefail.trainer.checkup.model_choice import SHIPPED
 from support import ROOT
 
 

@@ -9,9 +9,9 @@ from datetime import timedelta
 import pytest
 from reading import NOON, ata_json, ata_page, saved
 
+from prefail.checkup.model_choice import SHIPPED
 from prefail.edge import Model
 from prefail.trainer import evaluate
-from prefail.trainer.checkup.model_choice import SHIPPED
 from support import shared
 
 

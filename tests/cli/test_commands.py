@@ -11,7 +11,7 @@ import pytest
 
 from prefail.cli.app import parse
 from prefail.trainer import TrainOptions, score, train
-from prefail.trainer.bulk import bulk_features, bulk_scores
+from prefail.trainer.features.bulk import bulk_features, bulk_scores
 
 PREFAIL = [sys.executable, "-m", "prefail.cli"]
 
@@ -74,7 +74,7 @@ def test_pure_python_gives_the_same_results(trained, histories, monkeypatch):
     model, some = trained("nb"), histories.of_rows(histories.drive < 25)
     keep = some.ticks % 3 == 0
     scores, features = bulk_scores(model, some), bulk_features(model.pipeline, some, keep)
-    monkeypatch.setattr("prefail.trainer.bulk.native_runtime", lambda: None)
+    monkeypatch.setattr("prefail.trainer.features.bulk.native_runtime", lambda: None)
     assert (bulk_scores(model, some) == scores).all()
     assert (bulk_features(model.pipeline, some, keep) == features).all()
 

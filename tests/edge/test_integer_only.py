@@ -1,20 +1,17 @@
 """The reference runtime has no float, no true division and no library that might bring them."""
 
 import ast
-import subprocess
-import sys
 
 import pytest
 
 from support import ROOT
 
-HOST_ONLY = {"files.py", "progress.py"}
 ALLOWED_IMPORTS = {
     *("abc", "bisect", "collections", "dataclasses", "enum", "functools", "importlib", "itertools"),
     *("msgpack", "operator", "pathlib", "pkgutil", "re", "struct", "typing", "zlib"),
 }
 ALLOWED_FROM_MATH = {"isqrt"}
-SOURCES = [path for path in sorted((ROOT / "edge").rglob("*.py")) if path.name not in HOST_ONLY]
+SOURCES = sorted((ROOT / "edge").rglob("*.py"))
 
 
 def offences(source):
@@ -45,11 +42,3 @@ def test_source_is_integer_only(path):
 )
 def test_the_check_can_fail(source):
     assert list(offences(source))
-
-
-def test_importing_it_loads_no_array_library():
-    code = (
-        "import sys, prefail.edge.kernels as k; [k.kernel_class(n) for n in k.kernel_names()];"
-        "print({'numpy', 'polars'} & set(sys.modules))"
-    )
-    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"

@@ -6,7 +6,7 @@ import struct
 from made_pages import ata_page, nvme_page
 
 from handmade import every_stage, one_input
-from prefail.codegen.hard_cases import golden_cases
+from prefail.codegen.vectors.hard_cases import golden_cases
 from prefail.edge import Model, Predictor
 from prefail.edge.kernels import kernel_names
 from prefail.edge.pipeline import Feature, Op

@@ -7,7 +7,7 @@ import pytest
 from wires import as_sent, device_on
 
 from prefail.cli.drives import read_drives
-from prefail.codegen.hard_cases import golden_cases
+from prefail.codegen.vectors.hard_cases import golden_cases
 from prefail.hw_sim import verify
 from prefail.hw_sim.boards.emulated import EmulatedBoard, build_emulated
 from prefail.hw_sim.boards.qemu import QEMU

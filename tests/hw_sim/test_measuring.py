@@ -7,7 +7,7 @@ import pytest
 from unicorn import UC_HOOK_CODE
 
 from prefail.codegen import export_c
-from prefail.codegen.hard_cases import golden_cases
+from prefail.codegen.vectors.hard_cases import golden_cases
 from prefail.edge import PrefailError
 from prefail.hw_sim import TargetOptions, toolchain, verify
 from prefail.hw_sim.emulation.cores import CORES

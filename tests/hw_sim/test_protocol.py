@@ -1,4 +1,4 @@
-"""The firmware against docs/protocol.md, in bytes packed here and not by the host's own code."""
+"""The firmware against the protocol page, in bytes packed here and not by the host's code."""
 
 import re
 import struct
@@ -13,7 +13,7 @@ from prefail.hw_sim.link.framing import Deframer, frame
 from prefail.hw_sim.link.messages import Command, Status
 from support import ROOT
 
-PAGE = (ROOT / "docs" / "protocol.md").read_text()
+PAGE = (ROOT / "docs/reference/protocol.md").read_text()
 
 
 def send(board, sequence, command, payload=b"", drive=0):

@@ -15,7 +15,7 @@ from wires import Tapped, device_on, long_drive
 
 from handmade import one_input
 from prefail.codegen import export_c
-from prefail.codegen.vectors import expected_outcomes
+from prefail.codegen.vectors.reference import expected_outcomes
 from prefail.edge.pipeline import Feature, Op
 from prefail.hw_sim import Drive, Reading, RemoteDrive, TargetOptions, connect, verify
 from prefail.hw_sim.junit import write_junit

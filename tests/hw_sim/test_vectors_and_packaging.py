@@ -9,7 +9,7 @@ import pytest
 
 from handmade import one_input
 from prefail.codegen import export_c
-from prefail.codegen.vector_set import write_vectors
+from prefail.codegen.vectors.vector_set import write_vectors
 from prefail.edge import VERSION, Model, ModelError, Predictor, _native
 from prefail.edge.pipeline import Feature, Op
 from support import GOLDEN, tool

@@ -8,8 +8,8 @@ import pytest
 from reading import read
 
 from prefail.edge.errors import PrefailError
+from prefail.readers.reports.ata_values import raw_from_text
 from prefail.trainer import convert
-from prefail.trainer.readers.ata_values import raw_from_text
 from support import shared
 
 

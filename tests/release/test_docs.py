@@ -11,13 +11,19 @@ import pytest
 
 from prefail.cli.app import parse
 from prefail.trainer import TrainOptions, learners, simulate
-from prefail.trainer.bulk import bulk_scores
-from prefail.trainer.learner import Task
+from prefail.trainer.features.bulk import bulk_scores
+from prefail.trainer.learners.base.learner import Task
 from support import ROOT
 
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md")])
-GUIDES = ["README.md", "docs/firmware.md", "docs/testing.md", "docs/fleet.md", "docs/python.md"]
-REFERENCES = ["docs/evaluation.md", "docs/learning.md", "docs/importing.md"]
+GUIDES = [
+    "README.md",
+    "docs/guides/firmware.md",
+    "docs/guides/testing.md",
+    "docs/guides/fleet.md",
+    "docs/reference/python.md",
+]
+REFERENCES = ["docs/reference/evaluation.md", "docs/guides/learning.md", "docs/guides/importing.md"]
 
 
 def blocks(page, language):

@@ -13,7 +13,7 @@ import pytest
 from support import ROOT, tool
 
 pytestmark = pytest.mark.slow
-FOLDERS = ("edge", "trainer", "codegen", "hw_sim", "cli")
+FOLDERS = ("edge", "host", "readers", "checkup", "trainer", "codegen", "hw_sim", "cli")
 
 
 def run(*command, **options):

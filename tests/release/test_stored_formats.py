@@ -10,7 +10,7 @@ import pytest
 
 from prefail.edge import Model, Predictor
 from prefail.edge.kernels import kernel_names
-from prefail.trainer.bulk import run
+from prefail.trainer.features.bulk import run
 from support import GOLDEN
 
 RESULTS = json.loads((GOLDEN / "results-v1.json").read_text())

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from ...edge.errors import PrefailError
 from ...edge.pipeline import DAY_SECONDS
-from ...edge.progress import track
-from ..tally import Tally
+from ...host.progress import track
+from ...host.tally import Tally
 from .histories import Histories, Mask
 from .options import DataOptions
 from .shards import Shard

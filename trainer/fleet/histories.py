@@ -11,7 +11,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from ...edge.pipeline import DAY_SECONDS, Input
-from ..tally import Tally
+from ...host.tally import Tally
 
 IDENTITY = ("date", "serial_number", "model", "failure")
 NOT_ATTRIBUTES = (*IDENTITY, "capacity_bytes")
@@ -19,6 +19,7 @@ EPOCH = date(1970, 1, 1)
 
 Mask = NDArray[np.bool_]
 Indices = NDArray[np.int64]
+Floats = NDArray[np.float64]
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,7 +1,7 @@
 """From the user's sources to a fleet."""
 
 import tempfile
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from datetime import timedelta
@@ -13,10 +13,10 @@ from ...edge.errors import PrefailError
 from ...edge.fixed import TICK_MAX
 from ...edge.model import Model
 from ...edge.pipeline import DAY_SECONDS
-from ...edge.progress import track
-from ...edge.wording import duration
-from ..readers import read_batches
-from ..tally import Tally, log
+from ...host.progress import track
+from ...host.tally import Tally, log
+from ...host.wording import duration, listed
+from ...readers.tables.batches import read_batches
 from .fleet import Fleet
 from .histories import EPOCH, IDENTITY
 from .options import DataOptions
@@ -27,12 +27,6 @@ Data = str | Path | Sequence[str | Path] | pl.DataFrame
 """Files, folders and globs, or a table with the columns that `convert` writes."""
 
 MERGE_COUNTS_EVERY = 16
-
-
-def listed(names: Iterable[str], most: int = 8) -> str:
-    names = list(names)
-    rest = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + rest
 
 
 @contextmanager

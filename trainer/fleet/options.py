@@ -5,7 +5,7 @@ from datetime import date
 from pathlib import Path
 
 from ...edge.errors import PrefailError
-from ..readers.options import ReadOptions
+from ...readers.options import ReadOptions
 
 
 @dataclass(frozen=True, kw_only=True)

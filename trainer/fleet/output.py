@@ -10,7 +10,7 @@ from typing import BinaryIO
 import polars as pl
 
 from ...edge.errors import PrefailError
-from ...edge.files import replacing
+from ...host.files import replacing
 from .shards import HELD_BYTES, row_bytes
 
 # What a spreadsheet would run as a formula. Readers take the added apostrophe off again.

@@ -1,20 +1,38 @@
-"""The kinds of model. Each module here is one, named as `--kind` names it."""
+"""The kinds of model. A method's settings, mathematics and presets lie in one file or folder."""
 
 import importlib
-import pkgutil
 from typing import TYPE_CHECKING, Any
 
 from ...edge.errors import PrefailError
 
 if TYPE_CHECKING:
-    from ..learner import Learner
+    from .base.learner import Learner
+
+# By `--kind`, the module that holds its LEARNER. It is imported on first use.
+_MODULES = {
+    "additive": "additive.kind",
+    "auto": "auto.kind",
+    "boost": "trees.boost",
+    "forest": "trees.forest",
+    "hmm": "markov.hmm",
+    "hsmm": "markov.hsmm",
+    "md": "md.kind",
+    "nb": "nb",
+    "nbem": "nbem.kind",
+    "orf": "orf.kind",
+    "ranksum": "ranksum.kind",
+    "rules": "rules.kind",
+    "svm": "svm.kind",
+    "thresholds": "thresholds",
+    "tree": "trees.tree",
+}
 
 
 def kind_names() -> list[str]:
-    return sorted(module.name for module in pkgutil.iter_modules(__path__))
+    return list(_MODULES)
 
 
 def find_learner(kind: str) -> "Learner[Any]":
-    if kind not in kind_names():
-        raise PrefailError(f"unknown kind {kind!r}; use {', '.join(kind_names())}")
-    return importlib.import_module(f"{__name__}.{kind}").LEARNER
+    if kind not in _MODULES:
+        raise PrefailError(f"unknown kind {kind!r}; use {', '.join(_MODULES)}")
+    return importlib.import_module(f"{__name__}.{_MODULES[kind]}").LEARNER

@@ -4,13 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..binning import BINNINGS, bin_edges, bin_of
-from ..bulk import bulk_features
-from ..fleet.histories import Indices
-from ..learner import Fit, Learner, Task
-from ..quantise import FloatTerm, table_fit
-from ..roc import Floats
-from ..settings import setting
+from ..features.binning import BINNINGS, bin_edges, bin_of
+from ..features.bulk import bulk_features
+from ..fleet.histories import Floats, Indices
+from .base.learner import Fit, Learner, Task
+from .base.quantise import FloatTerm, table_fit
+from .base.settings import setting
 
 
 @dataclass(frozen=True)

@@ -9,14 +9,14 @@ from ...edge.errors import PrefailError
 from ...edge.fixed import FEATURE_MAX
 from ...edge.kernels.table import Table, Term
 from ...edge.pipeline import Pipeline
-from ..attributes import BACKBLAZE_FIVE, ERROR_COUNTERS
-from ..bulk import bulk_features
-from ..calibration import SERVICE_DAYS, good_service
-from ..feature_names import prune
-from ..labels import counted
-from ..learner import Fit, Learner, Task
-from ..roc import drive_peaks
-from ..settings import setting
+from ..features.attributes import BACKBLAZE_FIVE, ERROR_COUNTERS
+from ..features.bulk import bulk_features
+from ..features.names import prune
+from ..fleet.labels import counted
+from ..judging.roc import drive_peaks
+from ..judging.thresholds import SERVICE_DAYS, good_service
+from .base.learner import Fit, Learner, Task
+from .base.settings import setting
 
 GRADES = (0.25, 0.5, 0.7, 0.85, 1.0, 1.2, 1.5, 2.0, 4.0)
 

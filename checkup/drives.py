@@ -1,0 +1,133 @@
+"""Gathers reports from devices and files, and groups them by the drive that they describe."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from pathlib import Path
+
+from ..edge.errors import PrefailError
+from ..host.tally import Tally
+from ..readers.formats import format_of
+from ..readers.identity import is_placeholder_serial, squeezed
+from ..readers.problems import NoReadings, NotDriveData, ThresholdsOnly
+from ..readers.reports.files import REPORT_FORMATS, read_reports
+from ..readers.reports.report import Report
+from ..readers.sources import Source, find_sources
+from .smartctl import Device, Smartctl
+
+DEVICE_PREFIXES = ("/dev/", "\\\\.\\", "IOService:")
+HOURS = ("ata_power_on_hours", "nvme_power_on_hours", "sas_power_on_hours")
+POWER_CYCLES = ("smart_12_raw", "nvme_power_cycles", "sas_start_stop_cycles")
+
+
+@dataclass
+class Drive:
+    key: str | None
+    """Model and serial number, or None where they cannot be trusted to name one drive."""
+    reports: list[Report] = field(default_factory=list)
+    """In the order in which they were made."""
+
+    @property
+    def latest(self) -> Report:
+        """The last report that says anything. Of several made at one moment, FAILED wins."""
+        telling = [r for r in self.reports if r.values or r.passed is False] or self.reports
+        failed = [r for r in telling if r.passed is False and r.time == telling[-1].time]
+        return (failed or telling)[-1]
+
+
+def find_drives(
+    targets: Sequence[str],
+    smartctl: Smartctl,
+    tally: Tally,
+    device_type: str | None = None,
+    serial: str | None = None,
+    encoding: str | None = None,
+) -> list[Drive]:
+    """The drives behind the devices and files, or else all of this machine's."""
+    names = [target for target in dict.fromkeys(targets) if _is_device(target)]
+    files = [target for target in targets if target not in names]
+    saved = list(_saved_reports(files, encoding, tally))
+    devices = [Device(name, device_type) for name in names] if targets else smartctl.scan()
+    live = smartctl.read(devices)
+    for report in (*saved, *live):
+        if serial and is_placeholder_serial(report.serial):
+            report.serial = serial
+    drives = _live_drives(live) + _saved_drives(saved)
+    if targets and not drives:
+        raise PrefailError(f"{targets[0]}: holds no report; give the output of smartctl -x")
+    return drives
+
+
+def _is_device(target: str) -> bool:
+    path = Path(target)
+    if path.is_block_device() or path.is_char_device():
+        return True
+    return target.startswith(DEVICE_PREFIXES) and not path.exists() and "*" not in target
+
+
+def _saved_reports(files: Sequence[str], encoding: str | None, tally: Tally) -> Iterator[Report]:
+    for source in find_sources(files):
+        try:
+            reports = _reports_in(source, encoding, tally)
+        except NoReadings as nothing:
+            if isinstance(nothing, ThresholdsOnly) and not (source.named and len(files) == 1):
+                continue
+            reports = [Report(problem=str(nothing).removeprefix(f"{source.name}: "))]
+        except NotDriveData:
+            if source.named:
+                raise
+            tally["files that are not reports skipped"] += 1
+            continue
+        for report in reports:
+            report.device = source.place
+            report.time = report.time or source.stamp or source.modified
+            yield report
+
+
+def _reports_in(source: Source, encoding: str | None, tally: Tally) -> list[Report]:
+    kind = format_of(source, encoding)
+    items = read_reports(source, kind, encoding, tally) if kind in REPORT_FORMATS else ()
+    if reports := [item for item in items if isinstance(item, Report)]:
+        return reports
+    raise NotDriveData(
+        f"{source.name}: is no report of smartctl, smartd, nvme-cli or Ceph; "
+        "for a table of readings, use `prefail score`"
+    )
+
+
+def _key(report: Report) -> str | None:
+    if report.serial is None or is_placeholder_serial(report.serial):
+        return None
+    return f"{squeezed(report.model or '')}-{squeezed(report.serial)}"
+
+
+def _saved_drives(reports: list[Report]) -> list[Drive]:
+    series_keys = {r.series: _key(r) for r in reports if r.series is not None and _key(r)}
+    drives: dict[object, Drive] = {}
+    for index, report in enumerate(reports):
+        key = _key(report) or series_keys.get(report.series)
+        drives.setdefault(key or report.series or index, Drive(key)).reports.append(report)
+    for drive in drives.values():
+        if len({report.series for report in drive.reports}) > 1 or not drive.reports[0].series:
+            drive.reports.sort(key=lambda report: report.time or datetime.min)  # a log is in order
+    return list(drives.values())
+
+
+def _live_drives(reports: list[Report]) -> list[Drive]:
+    """Two paths to one drive give one entry. Bays of a dock with one serial number do not."""
+    groups: dict[object, list[Report]] = {}
+    for index, report in enumerate(reports):
+        groups.setdefault(_key(report) or index, []).append(report)
+    drives: list[Drive] = []
+    for group in groups.values():
+        if _spread(group, HOURS) > 1 or _spread(group, POWER_CYCLES):
+            drives += (Drive(None, [report]) for report in group)
+        else:
+            best = max(group, key=lambda report: (report.passed is False, bool(report.values)))
+            drives.append(Drive(_key(best), [best]))
+    return drives
+
+
+def _spread(reports: list[Report], names: Sequence[str]) -> int:
+    values = [report.values[name] for report in reports for name in names if name in report.values]
+    return max(values, default=0) - min(values, default=0)

@@ -1,0 +1,1 @@
+"""A model as C: constant tables beside the hand-written runtime."""

@@ -1,0 +1,1 @@
+"""Readings that test a runtime, and the results that it must give."""

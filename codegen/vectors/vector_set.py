@@ -1,0 +1,76 @@
+"""A language-neutral set of vectors, for checking someone else's runtime.
+
+docs/reference/vectors.md describes the format.
+"""
+
+import json
+import zlib
+from collections.abc import Iterable, Iterator
+from itertools import chain
+from pathlib import Path
+
+from ...edge.attributes import attribute_code
+from ...edge.blob import BLOB_VERSION, seal
+from ...edge.model import Model
+from ...edge.state import save_state
+from ...host.files import replacing, write_folder
+from .hard_cases import hard_cases
+from .reference import Drive, expected_outcomes
+
+VECTORS_VERSION = 1
+_VERSION_AT = 5
+
+
+def write_vectors(model: Model, folder: str | Path, drives: Iterable[Drive] = ()) -> int:
+    """Write the hard cases and then `drives`. Returns the number of readings."""
+    columns = ["drive", "tick", *(f"value_{i}" for i in range(len(model.columns)))]
+    summaries, readings = [], 0
+    with replacing(Path(folder) / "vectors.csv") as partial, partial.open("w", newline="") as file:
+        file.write(_line([*columns, "score", "alarm", "state"]))
+        for number, drive in enumerate(chain(hard_cases(model), drives)):
+            state = (0,) * model.state_words
+            for (tick, values), outcome in zip(
+                drive.readings, expected_outcomes(model, drive), strict=True
+            ):
+                state = outcome.state or ()
+                words = "".join(f"{word:04x}" for word in state)
+                file.write(_line([number, tick, *values, outcome.score, int(outcome.alarm), words]))
+            readings += len(drive.readings)
+            saved = save_state(model, state).hex()
+            summaries.append({"name": drive.name, "readings": len(drive.readings), "saved": saved})
+        refused = {f"refused/{name}.pfm": (blob, why) for name, blob, why in _refused(model)}
+        manifest = {
+            "format": "prefail vectors",
+            "version": VECTORS_VERSION,
+            "model_id": model.id,
+            "kernel": model.kernel.name,
+            "state_words": model.state_words,
+            "inputs": [{"column": c, "attribute": attribute_code(c)} for c in model.columns],
+            "readings": readings,
+            "refused": {name: why for name, (_, why) in refused.items()},
+            "drives": summaries,
+        }
+        blobs = {name: blob for name, (blob, _) in refused.items()}
+        text = json.dumps(manifest, indent=1) + "\n"
+        write_folder(folder, {**blobs, "model.pfm": model.blob, "manifest.json": text})
+    return readings
+
+
+def _line(fields: Iterable[object]) -> str:
+    return ",".join("" if field is None else str(field) for field in fields) + "\n"
+
+
+def _refused(model: Model) -> Iterator[tuple[str, bytes, str]]:
+    """Blobs that a loader must refuse, each with the error that the C loader gives."""
+    blob, fields = model.blob, model.fields
+    newer = blob[:_VERSION_AT] + bytes([BLOB_VERSION + 1]) + blob[_VERSION_AT + 1 : -4]
+    yield "truncated", blob[:-1], "corrupt"
+    yield "wrong-crc", blob[:-1] + bytes([blob[-1] ^ 1]), "corrupt"
+    yield "newer-version", newer + zlib.crc32(newer).to_bytes(4, "little"), "version"
+    yield "unknown-kernel", seal(fields._replace(kernel="unknown")), "kernel"
+    for name, change in {
+        "short-kernel-data": {"kernel_data": fields.kernel_data[:-1]},
+        "too-few-features": {"features": fields.features[:-2]},
+        "more-votes-than-window": {"votes": fields.window + 1},
+    }.items():
+        yield name, seal(fields._replace(**change)), "inconsistent"

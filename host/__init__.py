@@ -1,0 +1,1 @@
+"""What every host-side package needs: whole-file writes, progress, counts and wording."""

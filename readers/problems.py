@@ -1,0 +1,21 @@
+"""The kinds of bad file that need not stop a run, and safe quoting for messages."""
+
+from ..edge.errors import PrefailError
+from ..host.wording import printable
+
+
+class NoReadings(PrefailError):
+    """A file of a known kind with nothing in it. It is skipped if other files have readings."""
+
+
+class ThresholdsOnly(NoReadings):
+    """An ATA page of thresholds, which is read along with its page of data."""
+
+
+class NotDriveData(PrefailError):
+    """A file of no known kind. It is skipped if a folder, pattern or archive brought it in."""
+
+
+def quoted(value: object) -> str:
+    text = str(value)
+    return f"'{printable(text[:40])}{'...' if len(text) > 40 else ''}'"

@@ -1,0 +1,186 @@
+"""Reports from `smartctl --json` and `nvme smart-log -o json`."""
+
+import math
+import re
+from collections.abc import Iterator
+from datetime import datetime, timedelta
+from typing import Any
+
+from ..field_names import KELVIN, NVME_NAMES, SAS_COUNTERS, SAS_OPERATIONS, counter, whole_part
+from . import ata_values
+from .report import ATA, NVME, SAS, Report, Threshold
+from .smartctl_text import clock_time
+
+Document = dict[str, Any]
+
+NVME_LOG = "nvme_smart_health_information_log"
+SECTIONS = {"ata_smart_attributes": ATA, NVME_LOG: NVME, "scsi_error_counter_log": SAS}
+PROTOCOLS = {"ATA": ATA, "NVMe": NVME, "SCSI": SAS}
+SAS_PATHS = {
+    "grown_defects": "scsi_grown_defect_list",
+    "pending_defects": "scsi_pending_defects.count",
+    "percentage_used": "scsi_percentage_used_endurance_indicator",
+    "power_on_hours": "power_on_time.hours",
+    "start_stop_cycles": "scsi_start_stop_cycle_counter.accumulated_start_stop_cycles",
+    "load_unload_cycles": "scsi_start_stop_cycle_counter.accumulated_load_unload_cycles",
+}
+# Bits of smartctl's exit status. The others describe a drive that was read.
+NOT_READ, DISK_FAILING = 0b11, 0b1000
+EPOCH = datetime(1970, 1, 1)
+
+
+def is_smartctl(document: Document) -> bool:
+    marks = ("json_format_version", "smartctl", "smart_status", *SECTIONS)
+    return any(isinstance(document.get(key), dict | list) for key in marks)
+
+
+def is_nvme_cli(document: Document) -> bool:
+    return "critical_warning" in document and "avail_spare" in document
+
+
+def nvme_cli_report(document: Document) -> Report:
+    report = Report(protocol=NVME, solid_state=True)
+    for key in document.keys() & NVME_NAMES.keys():
+        value = _number(document, f"{key}.value" if isinstance(document[key], dict) else key)
+        if key == "temperature" and value is not None:
+            value -= KELVIN
+        report.put(NVME_NAMES[key], value)
+    return report.settle()
+
+
+def smartctl_report(document: Document) -> Report:
+    rotation = _number(document, "rotation_rate")
+    passed = _at(document, "smart_status.passed")
+    report = Report(
+        time=_time(document),
+        device=_text(document, "device.info_name") or _text(document, "device.name"),
+        serial=_text(document, "serial_number"),
+        model=_text(document, "model_name") or _text(document, "scsi_model_name"),
+        protocol=next(
+            (protocol for key, protocol in SECTIONS.items() if key in document),
+            PROTOCOLS.get(_text(document, "device.protocol") or ""),
+        ),
+        solid_state=None if rotation is None else rotation == 0,
+        capacity_bytes=_number(document, "user_capacity.bytes")
+        or _number(document, "nvme_total_capacity"),
+        passed=passed if isinstance(passed, bool) else None,
+    )
+    messages = [_text(entry, "string") or "" for entry in _list(document, "smartctl.messages")]
+    report.passed_is_inferred = any("based on an Attribute check" in m for m in messages)
+    status = _number(document, "smartctl.exit_status") or 0
+    if status & DISK_FAILING:
+        report.passed = False
+    report.note_self_tests(_self_tests(document))
+    if status & NOT_READ:
+        return report.settle(messages[-1] if messages else f"exit status {status}")
+    if report.protocol == ATA:
+        _read_ata(document, report, " ".join(messages))
+    elif report.protocol == NVME:
+        report.solid_state = True
+        for key, name in NVME_NAMES.items():
+            report.put(name, _number(document, f"{NVME_LOG}.{key}"))
+    elif report.protocol == SAS:
+        _read_sas(document, report)
+    if not report.values and "devices" in document:
+        report.problem = "this is a list of devices from --scan; run smartctl -x on each of them"
+    elif not report.values and "seagate_farm_log" in document:
+        report.problem = "this is a Seagate FARM log without SMART attributes; use smartctl -x"
+    asked_for_identity = {"-i", "--info"} & set(map(str, _list(document, "smartctl.argv")))
+    return report.settle(messages[-1] if messages and not asked_for_identity else None)
+
+
+def _read_ata(document: Document, report: Report, messages: str) -> None:
+    for entry in _list(document, "ata_smart_attributes.table"):
+        attribute, current = _number(entry, "id"), _number(entry, "value")
+        if attribute is None:
+            continue
+        name, text = _text(entry, "name") or "", (_text(entry, "raw.string") or "")[:100]
+        raw = _number(entry, "raw.value")
+        # A tool that holds numbers as doubles, such as an old jq, rounds those above 2^53.
+        if raw is None or raw >> 53:
+            raw = ata_values.raw_from_text(attribute, name, text) or raw
+        if current is None and "flags" not in entry:  # trimmed by a script, not hidden by smartctl
+            ata_values.put_attribute(report, attribute, None, raw)
+            continue
+        ata_values.put_printed_attribute(report, attribute, name, current, raw, text)
+        limit = _number(entry, "thresh")
+        if current is not None and limit and ata_values.BAD_THRESHOLDS not in messages:
+            prefail = _at(entry, "flags.prefailure") is True
+            worst = _number(entry, "worst")
+            report.thresholds.append(Threshold(attribute, current, worst, limit, prefail))
+    if ata_values.BAD_CHECKSUM in messages:
+        report.discard(ata_values.DISTRUSTED)
+    if report.values:
+        report.put("ata_power_on_hours", _number(document, "power_on_time.hours"))
+        report.put("ata_temperature", _number(document, "temperature.current") or None)
+        ata_values.put_temperature(report)
+        for page in _list(document, "ata_device_statistics.pages"):
+            for entry in _list(page, "table"):
+                if _text(entry, "name") == ata_values.ENDURANCE:
+                    report.put("ata_percentage_used", _number(entry, "value"))
+
+
+def _read_sas(document: Document, report: Report) -> None:
+    for name, path in SAS_PATHS.items():
+        report.put(f"sas_{name}", _number(document, path))
+    for operation in SAS_OPERATIONS:
+        for name, (key, _) in SAS_COUNTERS.items():
+            value = _at(document, f"scsi_error_counter_log.{operation}.{key}")
+            report.put(f"sas_{operation}_{name}", whole_part(str(value)))
+    # Zero degrees is how a device without a sensor answers.
+    for path in ("scsi_environmental_reports.temperature_1.current", "temperature.current"):
+        report.put("sas_temperature", _number(document, path) or None)
+
+
+def _self_tests(document: Document) -> Iterator[tuple[str, str]]:
+    ata = "ata_smart_self_test_log"
+    sas = [entry for key, entry in document.items() if re.fullmatch(r"scsi_self_test_\d+", key)]
+    for entries, test, result in (
+        (_list(document, f"{ata}.extended.table"), "type", "status"),
+        (_list(document, f"{ata}.standard.table"), "type", "status"),
+        (_list(document, "nvme_self_test_log.table"), "self_test_code", "self_test_result"),
+        (sas, "code", "result"),
+    ):
+        for entry in entries:
+            yield _text(entry, f"{test}.string") or "", _text(entry, f"{result}.string") or ""
+
+
+def _time(document: Document) -> datetime | None:
+    """The local time, as in the text report, if it agrees with the timestamp; otherwise UTC."""
+    local = clock_time(_text(document, "local_time.asctime") or "")
+    seconds = _number(document, "local_time.time_t")
+    if seconds is not None and seconds >> 38:  # a script rewrote it in milliseconds
+        seconds //= 1000
+    if seconds is None or not 0 <= seconds < 1 << 33:
+        return local
+    utc = EPOCH + timedelta(seconds=seconds)
+    if local and abs(offset := (local - utc).total_seconds()) <= 14 * 3600 and offset % 900 == 0:
+        return local
+    return utc
+
+
+def _at(node: Any, path: str) -> Any:
+    for key in path.split("."):
+        node = node.get(key) if isinstance(node, dict) else None
+    return node
+
+
+def _list(node: Any, path: str) -> list[Any]:
+    return value if isinstance(value := _at(node, path), list) else []
+
+
+def _text(node: Any, path: str) -> str | None:
+    value = _at(node, path)
+    if type(value) not in (str, int):
+        return None
+    return str(value).encode(errors="replace").decode().strip() or None
+
+
+def _number(node: Any, path: str) -> int | None:
+    """An integer, which tools also write as a float or a string."""
+    value = _at(node, path)
+    if isinstance(value, str):
+        return whole_part(value) if re.fullmatch(r"\d+\.0+", value) else counter(value)
+    if isinstance(value, float):
+        return int(value) if math.isfinite(value) else None
+    return value if type(value) is int else None

@@ -1,0 +1,1 @@
+"""Many drives in rows, read with Polars."""

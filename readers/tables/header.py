@@ -1,0 +1,161 @@
+"""Finds a table's header, and decides what each of its columns is."""
+
+import re
+import unicodedata
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+from ...edge.errors import PrefailError
+from ...host.wording import listed
+from .. import limits
+from ..field_names import name_key
+from ..options import ReadOptions
+from ..problems import NotDriveData, quoted
+
+ROWS_ABOVE_HEADER = 50
+# Each role's usual names, the likeliest first.
+ROLES = {
+    "date": ("date", "datetime", "date_time", "timestamp", "time", "day"),
+    "serial_number": (
+        *("serial_number", "serialnumber", "serial", "serial_no", "sn", "s_n"),
+        *("drive_id", "disk_id", "drive", "disk"),
+    ),
+    "model": ("model", "model_name", "drive_model", "device_model", "model_number"),
+    "failure": ("failure", "failed"),
+    "capacity_bytes": ("capacity_bytes", "capacitybytes", "user_capacity"),
+}
+FLAGS = {"date": "--time-column", "serial_number": "--drive-column", "failure": "--label-column"}
+FAILURE_LIST_HINTS = {
+    "serial_number": ("^serial_number$", "serial|^s_?n$", "drive|disk|^id$"),
+    "date": ("fail.*(date|day|time|on$|at$)|(date|day|time).*fail", "date", "time|day", "."),
+}
+LOCATION = {"datacenter", "cluster_id", "vault_id", "pod_id", "pod_slot_num", "is_legacy_format"}
+ROW_NUMBERS = re.compile(r"|unnamed_\d+|index|index_level_\d+")
+SMART = re.compile(r"smart_?0*(\d{1,3})_?(raw|normali[sz]ed)(?:_value)?")
+STANDARD = re.compile(r"(smart|ata|nvme|sas)_\w+")
+
+
+@dataclass
+class Layout:
+    """Columns by their place in the header."""
+
+    header: Sequence[str]
+    roles: dict[str, int] = field(default_factory=dict)
+    attributes: dict[str, int] = field(default_factory=dict)
+    clock: int | None = None
+    """A column that may hold the time of day, beside the date."""
+
+    @property
+    def used(self) -> list[int]:
+        clock = [] if self.clock is None else [self.clock]
+        return sorted({*self.roles.values(), *self.attributes.values(), *clock})
+
+
+@lru_cache(maxsize=2 * limits.COLUMNS)
+def column_key(name: str) -> str:
+    key = name_key(unicodedata.normalize("NFKC", name))
+    if smart := SMART.fullmatch(key):
+        return f"smart_{smart[1]}_{'raw' if smart[2] == 'raw' else 'normalized'}"
+    return key
+
+
+@lru_cache(maxsize=2 * limits.COLUMNS)
+def column_order(name: str) -> str:
+    """Sorts smart_9 before smart_10."""
+    return re.sub(r"\d+", lambda number: number[0].zfill(3), name)
+
+
+def is_standard(name: str) -> bool:
+    """Whether a drive standard defines this attribute, which makes it a whole number."""
+    return name == "capacity_bytes" or bool(STANDARD.fullmatch(name))
+
+
+def header_score(row: Sequence[str], options: ReadOptions) -> int:
+    """How many cells of a row are names that we know or were told."""
+    keys = {column_key(cell) for cell in row[: limits.COLUMNS] if len(cell) < 100}
+    told = {column_key(name) for name in _told(options).values()}
+    roles = sum(not keys.isdisjoint(names) for names in ROLES.values())
+    return roles + 2 * len(keys & told) + any(map(STANDARD.fullmatch, keys))
+
+
+def header_row(rows: Sequence[Sequence[str]], options: ReadOptions) -> int:
+    """The first row with the most known names; among equals, the fullest."""
+    return max(
+        range(len(rows)),
+        key=lambda at: (header_score(rows[at], options), sum(map(bool, rows[at])), -at),
+    )
+
+
+def layout_of(
+    place: str, header: Sequence[str], options: ReadOptions, columns: Collection[str] | None
+) -> Layout:
+    check_width(place, len(header))
+    keys = [column_key(name) for name in header]
+    layout, told = Layout(header), _told(options)
+    for role, name in told.items():
+        if column_key(name) not in keys:
+            raise NotDriveData(
+                f"{place}: has no column {quoted(name)}; give {FLAGS[role]} one of "
+                f"{listed(map(quoted, header))}"
+            )
+        layout.roles[role] = keys.index(column_key(name))
+    skipped = LOCATION | {column_key(name) for name in options.ignored_columns}
+    for role, names in ROLES.items():
+        found = (keys.index(name) for name in names if name in keys and name not in skipped)
+        free = next((at for at in found if at not in layout.roles.values()), None)
+        if role not in told and free is not None:
+            layout.roles[role] = free
+    if "date" in keys and "time" in keys and layout.roles.get("date") == keys.index("date"):
+        layout.clock = keys.index("time")
+    wanted = None if columns is None else {column_key(name): name for name in columns}
+    taken = {keys[at] for at in layout.used}
+    first: dict[str, int] = {}
+    for at, key in enumerate(keys):
+        if key in skipped or ROW_NUMBERS.fullmatch(key) or (key in ROLES and key not in taken):
+            continue
+        if first.setdefault(key, at) != at and layout.roles:
+            raise PrefailError(
+                f"{place}: columns {first[key] + 1} and {at + 1} are both named "
+                f"{quoted(header[at])}; rename or remove one"
+            )
+        if key not in taken and (wanted is None or key in wanted):
+            own_name = key if is_standard(key) else header[at].strip()
+            layout.attributes[wanted[key] if wanted else own_name] = at
+    layout.attributes = {
+        n: layout.attributes[n] for n in sorted(layout.attributes, key=column_order)
+    }
+    return layout
+
+
+def failure_list_header(place: str, header: Sequence[str]) -> list[str]:
+    """The header of a list of failures, with its serial and date columns under our names."""
+    keys, names = [column_key(name) for name in header], list(header)
+    for role, hints in FAILURE_LIST_HINTS.items():
+        for hint in hints:
+            found = [at for at, key in enumerate(keys) if re.search(hint, key)]
+            if found:
+                break
+        else:
+            found = []
+        if len(found) != 1:
+            raise PrefailError(
+                f"{place}: cannot tell which of {listed(map(quoted, header))} is the {role} "
+                "of a failure; head the two columns serial_number and date"
+            )
+        names = ["" if column_key(name) == role else name for name in names]
+        names[found[0]], keys[found[0]] = role, ""
+    return names
+
+
+def check_width(place: str, width: int) -> None:
+    if width > limits.COLUMNS:
+        raise PrefailError(
+            f"{place}: has {width:,} columns, more than the limit of {limits.COLUMNS:,}; "
+            "remove those that you do not need"
+        )
+
+
+def _told(options: ReadOptions) -> dict[str, str]:
+    names = (options.time_column, options.drive_column, options.label_column)
+    return {role: name for role, name in zip(FLAGS, names, strict=True) if name}

@@ -1,0 +1,52 @@
+"""The label column of a table, as 0 or 1."""
+
+import re
+import unicodedata
+
+import polars as pl
+
+from ...edge.errors import PrefailError
+from ...host.tally import Tally
+from ..problems import quoted
+from .numbers import MISSING
+
+# With the words that spreadsheets in other languages write for true and false.
+FAILED = {"1", "true", "t", "yes", "y", "failed", "fail", "failure", "bad"}
+FAILED |= {"wahr", "vrai", "verdadero", "verdadeiro", "vero", "waar"}
+GOOD = {"0", "false", "f", "no", "n", "good", "ok", "healthy", "pass", "passed"}
+GOOD |= {"falsch", "faux", "falso", "onwaar"}
+
+
+def read_labels(place: str, column: pl.Series, failed_label: str | None, tally: Tally) -> pl.Series:
+    plain = column.dtype.is_integer() and not column.null_count() and failed_label is None
+    if plain and column.min() in (0, 1) and column.max() in (0, 1):
+        return column.cast(pl.Int8)
+    text = column.cast(pl.String)
+    spellings = text.drop_nulls().unique(maintain_order=True)
+    words = [_word(spelling) for spelling in spellings]
+    if failed_label is not None:
+        meanings = [None if word in MISSING else int(word == _word(failed_label)) for word in words]
+    else:
+        for spelling, word in zip(spellings, words, strict=True):
+            if word not in FAILED and word not in GOOD and word not in MISSING:
+                raise PrefailError(
+                    f"{place}, column {quoted(column.name)}: the label {quoted(spelling)} is "
+                    "neither 0 nor 1; correct it, or name the label of failure with --failed-label"
+                )
+        if "f" in words and not {"t", "true"}.intersection(words) and len(set(words)) > 1:
+            raise PrefailError(
+                f"{place}, column {quoted(column.name)}: the label 'F' may mean failed or false; "
+                "name the label of failure with --failed-label"
+            )
+        meanings = [None if word in MISSING else int(word in FAILED) for word in words]
+    labels = text.replace_strict(
+        spellings, pl.Series(meanings, dtype=pl.Int8), default=None, return_dtype=pl.Int8
+    )
+    if blank := labels.null_count():
+        tally["blank labels read as no failure"] += blank
+    return labels.fill_null(0)
+
+
+def _word(spelling: str) -> str:
+    word = unicodedata.normalize("NFKC", spelling).strip().casefold()
+    return re.sub(r"^\+(?=\d)|(?<=\d)([.,]0*)?(e\+?0+)?$", "", word)

@@ -1,0 +1,113 @@
+"""Batches from reports, and from JSON objects that are rows of a table."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from typing import Any
+
+import polars as pl
+
+from ...host.wording import printable
+from ..identity import is_placeholder_serial
+from ..problems import NoReadings
+from ..reports.report import Report
+from ..reports.smartctl_json import Document
+from ..sources import Source
+from .header import check_width, column_key, column_order
+from .table import Request, Table
+
+ITEMS_PER_BATCH = 10_000
+IDENTITY = {
+    "date": pl.Datetime("us"),
+    "serial_number": pl.String,
+    "model": pl.String,
+    "capacity_bytes": pl.Int64,
+}
+
+
+class ReportRows:
+    """One for a whole run, so that drives without a serial number get different names."""
+
+    def __init__(self, request: Request) -> None:
+        self._request = request
+        self._uses: Counter[str] = Counter()
+        self._series: dict[object, str] = {}
+
+    def batches(self, source: Source, items: Iterable[Report | Document]) -> Iterator[pl.DataFrame]:
+        items = iter(items)
+        problems: Counter[str] = Counter()
+        table, any_rows = None, False
+        while part := list(islice(items, ITEMS_PER_BATCH)):
+            reports = [item for item in part if isinstance(item, Report)]
+            problems.update(printable(report.problem) for report in reports if report.problem)
+            if rows := [self._row(source, report) for report in reports if report.values]:
+                any_rows = True
+                yield self._frame(rows)
+            records = [item for item in part if isinstance(item, dict) and item]
+            if records and (reports or problems):
+                self._request.tally["JSON objects among reports that are none skipped"] += len(
+                    records
+                )
+            elif records:
+                header = list(dict.fromkeys(key for record in records for key in record))
+                check_width(source.name, len(header))
+                if table is None or header != table.layout.header:
+                    table = Table(source, header, self._request)
+                any_rows = True
+                yield table.batch(_cells(records, table))
+        if problems and not any_rows:
+            raise NoReadings(f"{source.name}: holds no reading: {next(iter(problems))}")
+        for problem, count in problems.items():
+            self._request.tally[f"reports without a reading skipped ({problem})"] += count
+
+    def _row(self, source: Source, report: Report) -> dict[str, Any]:
+        time = report.time or source.stamp
+        if time is None:
+            self._request.tally["reports without a time dated by their file's last change"] += 1
+        capacity = report.capacity_bytes
+        return {
+            "date": time or source.modified,
+            "serial_number": self._serial(source, report),
+            "model": report.model,
+            "capacity_bytes": capacity if capacity and 0 < capacity < 1 << 63 else None,
+            **report.values,
+        }
+
+    def _serial(self, source: Source, report: Report) -> str | None:
+        if not is_placeholder_serial(report.serial):
+            return report.serial
+        if self._request.options.serial:
+            return self._request.options.serial
+        if report.series in self._series:
+            return self._series[report.series]
+        self._request.tally["drives without a true serial number named after their file"] += 1
+        name = "standard input" if source.place == "-" else source.file_name
+        self._uses[name] += 1
+        if self._uses[name] > 1:
+            name += f"#{self._uses[name]}"
+        if report.series is not None:
+            self._series[report.series] = name
+        return name
+
+    def _frame(self, rows: list[dict[str, Any]]) -> pl.DataFrame:
+        names = {name for row in rows for name in row} - IDENTITY.keys()
+        names -= set(map(column_key, self._request.options.ignored_columns))
+        if self._request.columns is not None:
+            names &= set(self._request.columns)
+        schema = IDENTITY | dict.fromkeys(sorted(names, key=column_order), pl.Int64)
+        return pl.DataFrame({name: [row.get(name) for row in rows] for name in schema}, schema)
+
+
+def _cells(records: list[Document], table: Table) -> pl.DataFrame:
+    header = table.layout.header
+    return pl.DataFrame(
+        pl.Series(str(at), [_cell(record.get(header[at])) for record in records], pl.String)
+        for at in table.layout.used
+    )
+
+
+def _cell(value: Any) -> str | None:
+    if isinstance(value, float):
+        # A fourth decimal keeps 1.234 from being taken for thousands.
+        return str(int(value)) if value.is_integer() else f"{value:.4f}"
+    return None if value is None else str(value).encode(errors="replace").decode()

@@ -1,0 +1,146 @@
+"""Turns the cells of a table, from any container, into batches with canonical columns."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from datetime import date
+
+import polars as pl
+
+from ...edge.errors import PrefailError
+from ...host.tally import Tally
+from ...host.wording import listed
+from ..options import ReadOptions
+from ..problems import NotDriveData, quoted
+from ..sources import Source
+from .dates import Dates
+from .header import failure_list_header, layout_of
+from .labels import read_labels
+from .numbers import Numbers
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the caller wants of every file."""
+
+    options: ReadOptions
+    tally: Tally
+    columns: Collection[str] | None = None
+    failure_list: bool = False
+    """The file lists failures, so its columns may go by other names, or by none."""
+
+
+class Table:
+    """One header, and what the rows below it have settled so far."""
+
+    def __init__(
+        self, source: Source, header: Sequence[str], request: Request, part: str = ""
+    ) -> None:
+        self.place = source.name + part
+        if request.failure_list:
+            header = failure_list_header(self.place, header)
+        self.layout = layout_of(self.place, header, request.options, request.columns)
+        self._source, self._request, self._rows = source, request, 0
+        options, roles = request.options, self.layout.roles
+        # Without a time column, a table whose columns the user named has one row a drive.
+        snapshot = "date" not in roles and bool(options.drive_column or options.label_column)
+        if "serial_number" not in roles and not options.serial and not snapshot:
+            raise NotDriveData(
+                f"{self.place}: no column names the drive, and the file is no report that "
+                f"Prefail knows; give --drive-column one of {listed(map(quoted, header))}"
+            )
+        if "date" not in roles and not source.stamp and not snapshot:
+            raise PrefailError(
+                f"{self.place}: no column gives the date; give --time-column one of "
+                f"{listed(map(quoted, header))}"
+            )
+        time_name = header[roles["date"]] if "date" in roles else ""
+        self._dates = Dates(self.place, time_name, source.stamp, options)
+        self._numbers = Numbers(self.place, options.decimal, request.tally)
+
+    def batch(self, cells: pl.DataFrame) -> pl.DataFrame:
+        """From the columns in `layout.used`, each named by its place in the header."""
+        roles, tally = self.layout.roles, self._request.tally
+        cells = cells.with_columns(date=self._times(cells), serial_number=self._serials(cells))
+        self._rows += len(cells)
+        cells = self._placed_rows(cells)
+        model = self._text(cells, roles["model"]) if "model" in roles else None
+        columns = {
+            "date": cells["date"],
+            "serial_number": cells["serial_number"],
+            "model": pl.Series(dtype=pl.String).clear(len(cells)) if model is None else model,
+        }
+        if "failure" in roles:
+            labels = self._text(cells, roles["failure"], keep_integers=True)
+            labels = labels.alias(self.layout.header[roles["failure"]])
+            failed_label = self._request.options.failed_label
+            columns["failure"] = read_labels(self.place, labels, failed_label, tally)
+        return pl.DataFrame(columns | self._values(cells))
+
+    def _values(self, cells: pl.DataFrame) -> dict[str, pl.Series]:
+        places = {n: at for n, at in self.layout.roles.items() if n == "capacity_bytes"}
+        places |= self.layout.attributes
+        numbers = self._numbers.read([cells[str(at)].alias(name) for name, at in places.items()])
+        # Backblaze writes a capacity of -1 when it could not read the drive properly.
+        if "capacity_bytes" in numbers and (unread := numbers["capacity_bytes"] == -1).any():
+            self._request.tally["rows with a capacity of -1 read as blank"] += int(unread.sum())
+            blanked = pl.DataFrame(numbers).select(pl.when(unread.ne_missing(True)).then(pl.all()))
+            numbers = blanked.to_dict()
+        values: dict[str, pl.Series] = {}
+        for name, at in places.items():
+            if name in numbers:
+                values[name] = self._numbers.in_range(numbers[name])
+            elif self._request.columns is not None and name != "capacity_bytes":
+                values[name] = self._text(cells, at).str.strip_chars()
+        return values
+
+    def _times(self, cells: pl.DataFrame) -> pl.Series | pl.Expr:
+        if "date" not in self.layout.roles:
+            stamp = self._source.stamp
+            return pl.lit(stamp.date() if stamp else date(1970, 1, 1))
+        at = self.layout.roles["date"]
+        column = cells[str(at)]
+        if not column.dtype.is_temporal():
+            column = self._text(cells, at)
+        if self.layout.clock is not None:
+            clock = self._text(cells, self.layout.clock).str.extract(r"(\d\d?:\d\d.*)")
+            day = column.cast(pl.String).str.strip_suffix(" 00:00:00")
+            column = (day + " " + clock).fill_null(day)
+        return self._dates.read(column)
+
+    def _serials(self, cells: pl.DataFrame) -> pl.Series | pl.Expr:
+        if "serial_number" in self.layout.roles:
+            return self._text(cells, self.layout.roles["serial_number"])
+        if self._request.options.serial:
+            return pl.lit(self._request.options.serial)
+        row = pl.int_range(self._rows + 1, self._rows + 1 + len(cells))
+        return pl.lit(f"{self._source.file_name}#") + row.cast(pl.String)
+
+    def _placed_rows(self, cells: pl.DataFrame) -> pl.DataFrame:
+        """Those with a date and a drive. That leaves out totals, units and repeated headers."""
+        if not cells["date"].null_count() and not cells["serial_number"].null_count():
+            return cells
+        cells = cells.filter(pl.any_horizontal(pl.col(r"^\d+$").is_not_null()))
+        undated = cells.filter(pl.col("date").is_null())
+        if len(undated):
+            example = undated[str(self.layout.roles["date"])].drop_nulls()
+            such_as = f", such as {quoted(example[0])}" if len(example) else ""
+            self._request.tally[f"rows of {self.place} without a date dropped{such_as}"] += len(
+                undated
+            )
+        cells = cells.drop_nulls("date")
+        if nameless := cells["serial_number"].null_count():
+            self._request.tally["rows without a serial number dropped"] += nameless
+        return cells.drop_nulls("serial_number")
+
+    def _text(self, cells: pl.DataFrame, at: int, keep_integers: bool = False) -> pl.Series:
+        column = cells[str(at)]
+        if column.dtype == pl.String or (keep_integers and column.dtype.is_integer()):
+            return column
+        if column.dtype.is_nested():
+            raise PrefailError(
+                f"{self.place}: column {quoted(self.layout.header[at])} holds lists or records; "
+                "make it one value a row"
+            )
+        if column.dtype.is_float():
+            return column.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
+        return column.cast(pl.String)

@@ -1,0 +1,97 @@
+"""The order of the layers. A part may import only from those that stand before it."""
+
+import ast
+import re
+import subprocess
+import sys
+
+import pytest
+
+from support import ROOT
+
+LAYERS = (
+    "edge",
+    "host",
+    "readers",
+    "readers.reports",
+    "readers.tables",
+    "checkup",
+    "trainer.fleet",
+    "trainer.features",
+    "trainer.judging",
+    "trainer.learners",
+    "trainer.training",
+    "trainer.reports",
+    "trainer",
+    "codegen",
+    "hw_sim",
+    "cli",
+)
+PACKAGES = [layer for layer in LAYERS if "." not in layer]
+# Export and verification need a model and nothing of how it was made.
+NEVER = {package: ("readers", "checkup", "trainer") for package in ("codegen", "hw_sim")}
+
+
+def imported(source, folder):
+    """Dotted names below `prefail`, for source that lies in `folder`."""
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.ImportFrom):
+            base = ["prefail", *folder][: len(folder) + 2 - node.level] if node.level else []
+            names = [".".join([*base, *filter(None, [node.module]), a.name]) for a in node.names]
+        else:
+            names = [a.name for a in node.names] if isinstance(node, ast.Import) else []
+        yield from (name.removeprefix("prefail.") for name in names if name.startswith("prefail."))
+
+
+def place(name):
+    return LAYERS.index(max((x for x in LAYERS if f"{name}.".startswith(f"{x}.")), key=len))
+
+
+def against_the_order(source, folder):
+    own = place(".".join(folder))
+    return [
+        name
+        for name in imported(source, folder)
+        if place(name) > own or name.split(".")[0] in NEVER.get(folder[0], ())
+    ]
+
+
+@pytest.mark.parametrize("package", PACKAGES)
+def test_no_import_runs_against_the_order(package):
+    wrong = {
+        str(path.relative_to(ROOT)): names
+        for path in (ROOT / package).rglob("*.py")
+        if (names := against_the_order(path.read_text(), path.parent.relative_to(ROOT).parts))
+    }
+    assert not wrong
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        "from ...cli import x",
+        "from ... import cli",
+        "import prefail.cli",
+        "from prefail import cli",
+        "from ..training.recipe import x",
+        "from .. import train",
+    ],
+)
+def test_each_spelling_of_a_wrong_import_is_seen(source):
+    assert against_the_order(f"def f():\n    {source}", ("trainer", "judging"))
+
+
+def test_every_part_of_the_trainer_is_a_layer():
+    found = {path.name for path in (ROOT / "trainer").iterdir()} - {"__pycache__"}
+    parts = {layer.removeprefix("trainer.") for layer in LAYERS if layer.startswith("trainer.")}
+    assert found == {*parts, "__init__.py", "py.typed"}
+
+
+@pytest.mark.parametrize("folder", ["edge", "host", "readers/reports", "checkup"])
+def test_what_a_storage_node_needs_loads_neither_numpy_nor_polars(folder):
+    paths = [path.relative_to(ROOT) for path in (ROOT / folder).rglob("[a-z]*.py")]
+    code = "".join(f"import prefail.{'.'.join(path.with_suffix('').parts)}\n" for path in paths)
+    code += "import sys; print({'numpy', 'polars'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
+    for path in paths:  # nor later, inside a function
+        assert not re.search(r"(import|from) (numpy|polars)\b", (ROOT / path).read_text()), path

@@ -1,0 +1,111 @@
+"""The bound on cost against the emulated Cortex-M0, and the tuned C against plain definitions."""
+
+import random
+from bisect import bisect_right
+
+import numpy as np
+import pytest
+
+from handmade import EVERY_OP, one_input
+from prefail.codegen.vectors.hard_cases import hard_cases
+from prefail.codegen.vectors.reference import Drive, Reading
+from prefail.edge import Model
+from prefail.edge.fixed import log_code
+from prefail.edge.kernels.rules import Condition, Relation, Rule, Rules
+from prefail.edge.kernels.table import Table, Term
+from prefail.edge.kernels.trees import Split, Trees
+from prefail.edge.pipeline import Feature, Input, Op, Pipeline
+from prefail.hw_sim.targets.cores import measure
+from prefail.trainer import DataOptions, train
+from prefail.trainer.features.bulk import run
+from prefail.trainer.learners.base.cost import cost_bound
+from support import ST3000, ST4000, shared
+
+
+def costs(model):
+    """Over the hard cases, and drives on which every input grows at once, across gaps."""
+    dice, drives = random.Random(0), list(hard_cases(model))
+    for bits in (1, 4, 9, 13, 17, 28):
+        tick, value, readings = 0, 0, []
+        for _ in range(60):
+            tick += dice.choice((1, 2, 3, 9, 40, 300))
+            value += 1 + dice.getrandbits(dice.randint(0, bits))
+            values = [value % (1 << s.width) << s.shift for s in model.pipeline.inputs]
+            readings.append(Reading(tick, values))
+        drives.append(Drive("busy", readings))
+    return measure(model, drives).costs()
+
+
+def full_tree(dice, features, depth, at=0):
+    if not depth:
+        return (300,)
+    low = full_tree(dice, features, depth - 1, at + 1)
+    high = at + 1 + len(low)
+    split = Split(dice.randrange(features), dice.choice((20, 1100, 4100)), True, high)
+    return (split, *low, *full_tree(dice, features, depth - 1, high))
+
+
+def random_model(kernel, seed):
+    dice = random.Random(f"{kernel} {seed}")
+    fields = [dice.choice(((0, 16), (0, 48), (16, 32))) for _ in range(dice.randint(1, 5))]
+    pipeline = Pipeline(
+        tuple(
+            Input("smart_5_raw", tuple(dice.sample(EVERY_OP, dice.randint(1, 4))), *field, True)
+            for field in fields
+        )
+    )
+    count = len(pipeline.features)
+    sizes = [dice.choice((1, 2, 3, 7, 15, 31)) for _ in range(count)]
+    terms = [Term(i, tuple(range(1, n + 1)), tuple(range(n + 1))) for i, n in enumerate(sizes)]
+    kernels = {
+        "table": Table(tuple(terms)),
+        "trees": Trees(tuple(full_tree(dice, count, dice.randint(1, 4)) for _ in range(5))),
+        "rules": Rules((Rule(-5, (Condition(0, Relation.IS_NOT, 5),) * dice.randint(1, 3)),) * 9),
+    }
+    return Model.assemble(pipeline, kernels[kernel])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("kernel", ["table", "trees", "rules"])
+def test_bound_holds_and_is_not_slack(kernel, seed):
+    model = random_model(kernel, seed)
+    measured, bound = costs(model), cost_bound(model)
+    assert 0.75 * bound.instructions <= measured["instructions_max"] <= bound.instructions
+    assert 0 <= bound.flash_bytes - measured["flash_bytes"] < 500
+    assert measured["state_bytes"] == bound.state_bytes
+    assert measured["stack_bytes"] <= 256
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("data", "cut"), [ST4000, ST3000], ids=["ST4000DM000", "ST3000DM001"])
+def test_default_model_fits_a_small_controller(data, cut):
+    model = train(shared(data), data_options=DataOptions(until=cut))
+    measured = costs(model)
+    assert len(model.blob) <= 2048
+    assert measured["flash_bytes"] <= 4096
+    assert measured["state_bytes"] <= 128
+    assert measured["stack_bytes"] <= 256
+    assert measured["instructions_max"] <= cost_bound(model).instructions <= 1500
+
+
+def through_c(model, values):
+    count = len(values)
+    return run(model, np.array([0, count]), np.arange(count), [values], np.ones(count, bool))
+
+
+@pytest.mark.parametrize("first", [0, 1])
+def test_c_finds_every_bin_of_tables_of_every_size(first):
+    for count in range(256):
+        edges = tuple(range(first, first + 3 * count, 3))
+        kernel = Table((Term(0, edges, tuple(range(count + 1))),))
+        values = np.arange(-1, 3 * count + 3)
+        scores, _ = through_c(one_input(Feature(Op.LEVEL), kernel=kernel), values)
+        assert scores.tolist() == [bisect_right(edges, value) for value in values.tolist()]
+
+
+def test_c_takes_logarithms_of_every_size():
+    tops = np.arange(512)[:, None] << np.arange(23)
+    values = np.maximum(np.concatenate([tops.ravel(), tops.ravel() - 1]), 0)
+    _, features = through_c(one_input(Feature(Op.LOG_LEVEL)), values)
+    assert features[:, 0].tolist() == [log_code(value) for value in values.tolist()]

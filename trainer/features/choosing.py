@@ -1,0 +1,49 @@
+"""Which attributes and drives of a fleet to learn from."""
+
+from collections.abc import Collection, Sequence
+
+import numpy as np
+
+from ...edge.errors import PrefailError
+from ...host.tally import log
+from ...host.wording import listed
+from ..fleet.fleet import Fleet, draws
+from ..fleet.histories import NOT_ATTRIBUTES
+
+MOST_VALUES = 80_000_000
+
+
+def require_values(fleet: Fleet, named: Collection[str], present: Collection[str]) -> None:
+    if absent := [column for column in named if column not in present]:
+        raise PrefailError(f"{fleet.name}: no values in {listed(absent)}; check the name")
+
+
+def chosen_attributes(
+    fleet: Fleet,
+    named: Sequence[str] | None,
+    preferred: Collection[str] | None = None,
+    left_out: Collection[str] = (),
+) -> tuple[str, ...]:
+    """Those named, or else the preferred ones that hold a value, or else all that do."""
+    present = sorted({*fleet.filled} - {*NOT_ATTRIBUTES, *left_out})
+    require_values(fleet, named or (), present)
+    if not present:
+        raise PrefailError(f"{fleet.name}: no attribute has a value; give data with readings")
+    return tuple(dict.fromkeys(named or [c for c in preferred or () if c in present] or present))
+
+
+def within_memory(
+    fleet: Fleet, seed: int, most_values: int = MOST_VALUES, most_rows: int = MOST_VALUES
+) -> Fleet:
+    """Whole drives at random, up to a bound on memory. Failed ones may take half of it."""
+    order = np.argsort(draws(fleet.drives["serial_number"], seed, "fit"))
+    rows = fleet.drives["rows"].to_numpy()
+    room = min(most_rows, most_values // len(fleet.filled))
+    chosen = np.zeros(len(rows), bool)
+    for members, share in ((fleet.failed, 0.5), (~fleet.failed, 1.0)):
+        queue = order[members[order]]
+        before = np.cumsum(rows[queue]) - rows[queue] + rows[chosen].sum()
+        chosen[queue[: max(int((before < room * share).sum()), 1)]] = True
+    if not chosen.all():
+        log.info("fitting on %s of %s drives", f"{chosen.sum():,}", f"{len(chosen):,}")
+    return fleet.of_drives(chosen)

@@ -1,0 +1,73 @@
+"""Features by name, such as `level,window7,decay8`, and pipelines built from those names."""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+
+from ...edge.errors import PrefailError
+from ...edge.pipeline import MAX_FEATURES, MAX_HALF_LIFE_LOG2, Feature, Op, Pipeline
+from ..fleet.histories import Histories
+from .attributes import make_input
+
+TREE_FEATURES = "level,decay2,decay16,rises4,rises32"
+_PLAIN = {"level": Op.LEVEL, "log": Op.LOG_LEVEL, "delta": Op.DELTA, "since": Op.SINCE}
+_HALF_LIVES = {1 << log2: log2 for log2 in range(MAX_HALF_LIFE_LOG2 + 1)}
+
+
+def parse_feature(name: str) -> Feature:
+    if name in _PLAIN:
+        return Feature(_PLAIN[name])
+    if match := re.fullmatch(r"(window|decay|rises)([0-9]{1,3})", name):
+        op, ticks = Op[match[1].upper()], int(match[2])
+        if op == Op.WINDOW and 1 <= ticks <= 255:
+            return Feature(op, ticks)
+        if op != Op.WINDOW and ticks in _HALF_LIVES:
+            return Feature(op, _HALF_LIVES[ticks])
+    raise PrefailError(
+        f"unknown feature {name!r}; use level, log, delta, since, window1 to window255,"
+        " or decayN or risesN with a half-life N of 1, 2, 4 ... 256"
+    )
+
+
+def feature_name(feature: Feature) -> str:
+    if feature.op in _PLAIN.values():
+        return next(name for name, op in _PLAIN.items() if op == feature.op)
+    ticks = feature.span if feature.op == Op.WINDOW else 1 << feature.span
+    return f"{feature.op.name.lower()}{ticks}"
+
+
+def feature_names(pipeline: Pipeline) -> list[str]:
+    """Such as `smart_5_raw.decay8`, in the kernel's order."""
+    return [f"{source.column}.{feature_name(feature)}" for source, feature in pipeline.features]
+
+
+def build_pipeline(histories: Histories, columns: Iterable[str], features: str) -> Pipeline:
+    """The same comma-separated features for each column."""
+    return pipeline_of(histories, dict.fromkeys(columns, features))
+
+
+def pipeline_of(histories: Histories, features: Mapping[str, str]) -> Pipeline:
+    """Comma-separated features, column by column."""
+    inputs = []
+    for column, names in features.items():
+        parsed = dict.fromkeys(parse_feature(name.strip()) for name in names.split(","))
+        inputs.append(make_input(histories, column, tuple(parsed)))
+    count = sum(len(source.features) for source in inputs)
+    if count > MAX_FEATURES:
+        raise PrefailError(
+            f"{count} features are over the limit of {MAX_FEATURES}; name fewer with --attributes"
+        )
+    return Pipeline(tuple(inputs), histories.cadence_seconds)
+
+
+def prune(pipeline: Pipeline, used: Iterable[int]) -> tuple[Pipeline, dict[int, int]]:
+    """The pipeline of just the used features, and each one's new number by its old."""
+    kept = sorted(set(used)) or [0]
+    inputs, first = [], 0
+    for source in pipeline.inputs:
+        own = tuple(f for index, f in enumerate(source.features, first) if index in kept)
+        first += len(source.features)
+        if own:
+            inputs.append(replace(source, features=own))
+    renumbered = {old: new for new, old in enumerate(kept)}
+    return Pipeline(tuple(inputs), pipeline.cadence_seconds), renumbered

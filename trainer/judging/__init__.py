@@ -1,0 +1,1 @@
+"""Judging a model: scores, ROC curves, evaluation and thresholds."""

@@ -1,0 +1,160 @@
+"""Judging a model by drive: detections, false alarms and lead times."""
+
+from dataclasses import dataclass
+from datetime import date
+from functools import partial
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from ...edge.errors import PrefailError
+from ...edge.model import Model
+from ...host.tally import log
+from ..features.bulk import Scores, bulk_scores
+from ..fleet.fleet import Fleet
+from ..fleet.histories import Histories, Mask
+from ..fleet.labels import HORIZON_DAYS, counted
+from ..fleet.opening import Data, model_key, open_for_model
+from ..fleet.options import DataOptions
+from .roc import FALSE_ALARM_RATES, Peaks, drive_peaks, percentile_interval, wilson_interval
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    drives: pl.DataFrame
+    """A row a judged drive: `serial_number`, `model`, `failed`, its `peak` score on the days that
+    count, whether it `alarmed` on them, and the `lead_days` from the first such alarm."""
+    horizon_days: float = HORIZON_DAYS
+    after: date | None = None
+
+    @property
+    def mean_fdr(self) -> float:
+        """The detection rate, averaged over false-alarm rates of 0.1, 0.2, 0.5, 1 and 2%."""
+        return peaks_of(self.drives).mean_fdr()
+
+    def summary(self) -> dict[str, Any]:
+        """What `evaluate --json` prints. Intervals are at 95%."""
+        return {
+            "after": self.after and self.after.isoformat(),
+            "horizon_days": self.horizon_days,
+            **figures(self.drives, intervals=True),
+            "by_drive_model": [
+                {"drive_model": name, **figures(group, intervals=False)}
+                for name, group in by_drive_model(self.drives).items()
+            ],
+        }
+
+
+def evaluate(
+    model: Model,
+    data: Data,
+    data_options: DataOptions | None = None,
+    *,
+    after: date | None = None,
+    horizon_days: float = HORIZON_DAYS,
+) -> Evaluation:
+    """Judge the days after `after`. Earlier days still feed the features."""
+    with open_for_model(model, data, data_options) as fleet:
+        return evaluate_fleet(model, fleet, after, horizon_days)
+
+
+def evaluate_fleet(
+    model: Model, fleet: Fleet, after: date | None, horizon_days: float
+) -> Evaluation:
+    drives = judge_fleet(model, fleet, after, horizon_days)
+    require_both_classes(drives, fleet.name, after, horizon_days)
+    until = str(model.notes.get("until", ""))
+    if until and (after is None or after.isoformat() < until):
+        log.warning(
+            "the model learnt from days up to %s; if these are its drives, the figures flatter it"
+            " unless you give --after %s",
+            until,
+            until,
+        )
+    return Evaluation(drives, horizon_days, after)
+
+
+def judge_fleet(
+    model: Model, fleet: Fleet, after: date | None, horizon_days: float
+) -> pl.DataFrame:
+    if not horizon_days > 0:
+        raise PrefailError("--horizon must be a positive number of days")
+    fleet.require_labels()
+    return pl.concat(fleet.map(partial(_judge_shard, model, after, horizon_days), "Evaluating"))
+
+
+def require_both_classes(
+    drives: pl.DataFrame, name: str, after: date | None, horizon_days: float
+) -> None:
+    period = f" after {after}" if after else ""
+    if not drives["failed"].any():
+        raise PrefailError(f"{name}: no failure{period} has readings before it; give more days")
+    if drives["failed"].all():
+        raise PrefailError(
+            f"{name}: no good drive has over {horizon_days:g} days of readings{period};"
+            " give more days, or a shorter --horizon"
+        )
+
+
+def judge(histories: Histories, scores: Scores, threshold: int, rows: Mask) -> pl.DataFrame:
+    """The table of `Evaluation.drives`, for the drives that have any of `rows`."""
+    lead = drive_peaks(histories, histories.days_left, rows & (scores >= threshold))
+    return histories.last_rows.select(
+        "serial_number",
+        "model",
+        failed=pl.Series(histories.failed),
+        peak=pl.Series(drive_peaks(histories, scores, rows)),
+        alarmed=pl.Series(~np.isnan(lead)),
+        lead_days=pl.Series(np.where(histories.failed, lead, np.nan), nan_to_null=True),
+    ).filter(pl.col("peak").is_not_nan())
+
+
+def by_drive_model(drives: pl.DataFrame) -> dict[str | None, pl.DataFrame]:
+    """Spellings that differ only in case and spacing go together, under the first of them."""
+    first: dict[str, str] = {}
+    spellings = drives["model"].drop_nulls().unique().sort()
+    names = {name: first.setdefault(model_key(name), name) for name in spellings}
+    groups = drives.with_columns(pl.col("model").replace(names)).sort("model", maintain_order=True)
+    return {key[0]: group for key, group in groups.partition_by("model", as_dict=True).items()}
+
+
+def peaks_of(drives: pl.DataFrame) -> Peaks:
+    peak, failed = drives["peak"].to_numpy(), drives["failed"].to_numpy()
+    return Peaks(peak[failed], peak[~failed])
+
+
+def figures(drives: pl.DataFrame, intervals: bool) -> dict[str, Any]:
+    """A figure that needs a class which these drives lack is None."""
+    failed, good = drives.filter("failed"), drives.filter(~pl.col("failed"))
+    result: dict[str, Any] = {"failed": failed.height, "good": good.height}
+    for count, rate, group in (("detected", "fdr", failed), ("false_alarms", "far", good)):
+        result[count] = hits = int(group["alarmed"].sum())
+        result[rate] = hits / group.height if group.height else None
+        result[f"{rate}_interval"] = wilson_interval(hits, group.height) if group.height else None
+    lead = failed["lead_days"]
+    result["lead_days"] = {
+        "mean": lead.mean(),
+        "median": lead.median(),
+        "min": lead.min(),
+        "max": lead.max(),
+    }
+    result["mean_fdr"], result["roc"] = None, []
+    if failed.height and good.height:
+        peaks = peaks_of(drives)
+        result["mean_fdr"] = peaks.mean_fdr()
+        rates = zip(FALSE_ALARM_RATES, peaks.detection_rates().tolist(), strict=True)
+        result["roc"] = [{"far": far, "fdr": fdr} for far, fdr in rates]
+        if intervals:
+            resampled = peaks.resampled()
+            result["mean_fdr_interval"] = percentile_interval(resampled.mean(axis=1))
+            for point, column in zip(result["roc"], resampled.T, strict=True):
+                point["fdr_interval"] = percentile_interval(column)
+    return result
+
+
+def _judge_shard(
+    model: Model, after: date | None, horizon_days: float, histories: Histories
+) -> pl.DataFrame:
+    rows = counted(histories, horizon_days, after)
+    return judge(histories, bulk_scores(model, histories), model.alarm.threshold, rows)

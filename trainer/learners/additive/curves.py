@@ -1,0 +1,111 @@
+"""The shapes that a feature's curve may take. Few failures cannot teach a free-form one."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ....edge.attributes import CLOCKS
+from ....edge.fixed import LOG_ONE, OCTAVE
+from ....edge.pipeline import Feature, Input, Op
+from ...features.attributes import ERROR_COUNTERS, RARE_SIGNS
+from ...fleet.histories import Floats
+
+# The octaves that make one unit: 31 errors, errors on 2 days, or an error in the last 3 days.
+_UNITS = {Op.RISES: 1.5, Op.SINCE: 6.0}
+_USUAL_UNIT = 5.0
+_MOST_UNITS = 4.0
+_SINCE_OCTAVES = 8
+_COUNTER_PRIOR = 0.1
+_STALL_UNITS = 2.0
+_MOST_CATEGORIES = 32
+_HALF_LIVES_TO_FILL = 4
+
+Codes = NDArray[np.integer]
+
+
+class Curve(Protocol):
+    def basis(self, codes: Codes) -> Floats:
+        """A row for each code. The curve is a sum of these columns with weights of zero or more."""
+        ...
+
+    @property
+    def prior(self) -> tuple[float, ...]:
+        """The weights to expect before any failure has been seen."""
+        ...
+
+
+@dataclass(frozen=True)
+class Convex:
+    """Zero at the usual value and when missing, and ever steeper away from it, in octaves."""
+
+    op: Op
+    usual: float
+    units: tuple[float, ...]
+    """For each side on which it rises; negative for the side below."""
+    slope: float = 0.0
+
+    def basis(self, codes: Codes) -> Floats:
+        excess = np.where(codes < 0, 0.0, octaves(self.op, codes) - self.usual)
+        z = np.clip(excess[:, None] / self.units, 0, _MOST_UNITS)
+        return np.hstack([z, z * z / 2, z * z * z / 4])
+
+    @property
+    def prior(self) -> tuple[float, ...]:
+        return (self.slope,) * len(self.units) + (0.0, 0.0) * len(self.units)
+
+
+@dataclass(frozen=True)
+class Spikes:
+    """Zero but at a few codes."""
+
+    codes: tuple[int, ...]
+    height: float = 1.0
+
+    def basis(self, codes: Codes) -> Floats:
+        return (codes[:, None] == self.codes) * self.height
+
+    @property
+    def prior(self) -> tuple[float, ...]:
+        return (0.0,) * len(self.codes)
+
+
+def octaves(op: Op, codes: Codes) -> Floats:
+    """log2(1 + what the feature stands for); for the time since a rise, how recent it is."""
+    known = np.maximum(codes, 0).astype(np.float64)
+    if op in (Op.LOG_LEVEL, Op.DECAY, Op.RISES):
+        return np.where(known > 0, np.logaddexp2(0, (known - LOG_ONE) / OCTAVE), 0)
+    if op == Op.SINCE:
+        return np.maximum(_SINCE_OCTAVES - np.log2(1 + known), 0)
+    return np.log2(1 + known)
+
+
+def curve_for(source: Input, feature: Feature, good: Codes, ticks: float) -> Curve | None:
+    """From what is known of the attribute, or else from good drives' codes. None if unsafe.
+
+    `ticks` is how long a good drive has been watched.
+    """
+    op, unit = feature.op, _UNITS.get(feature.op, _USUAL_UNIT)
+    if source.column in ERROR_COUNTERS:
+        return Convex(op, 0.0, (unit,), _COUNTER_PRIOR)
+    if source.column in RARE_SIGNS:
+        return Convex(op, 0.0, (unit,))
+    if source.column in CLOCKS and op == Op.DELTA:
+        return Spikes((0,), _STALL_UNITS)
+    if source.categories:
+        counts = np.bincount(good[good >= 0], minlength=len(source.categories))
+        return Spikes(tuple(np.argsort(-counts, kind="stable")[:_MOST_CATEGORIES].tolist()))
+    values = octaves(op, good[good >= 0])
+    usual = float(np.median(values)) if len(values) else 0.0
+    is_level = op in (Op.LEVEL, Op.LOG_LEVEL)
+    memory = {Op.DECAY: _HALF_LIVES_TO_FILL << feature.span, Op.WINDOW: feature.span}.get(op, 0)
+    if usual > 0 and (op == Op.RISES or (is_level and source.lifetime) or 2 * memory > ticks):
+        return None  # it climbs on every drive, so it would tell the date and nothing else
+    spreads = [
+        float(np.quantile(excess[excess > 0], 0.95)) if (excess > 0).any() else 0.0
+        for excess in (values - usual, usual - values)
+    ]
+    above, below = (spread or max(spreads) or (unit if usual == 0 else 0.25) for spread in spreads)
+    # Growth starts from nothing on every drive, so little of it is no sign.
+    return Convex(op, usual, (above, -below) if is_level and usual > 0 else (above,))

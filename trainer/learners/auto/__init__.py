@@ -1,0 +1,1 @@
+"""The kind `auto`: a choice among designs, validated inside the training period."""

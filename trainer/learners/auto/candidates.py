@@ -1,0 +1,97 @@
+"""The designs that `auto` tries, each cut down to the limits."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+from ...features.attributes import ERROR_COUNTERS, RARE_SIGNS
+from .. import find_learner
+from ..additive import kind as additive
+from ..base.cost import Limits, cost_bound
+from ..base.learner import Fit, Task
+from ..base.settings import parse_settings
+
+Fitter = Callable[[Task], Fit | None]
+"""Gives None if no size of the design is within the limits."""
+
+LEAN_FEATURES = "log,decay8"
+RICH_FEATURES = "log,decay2,decay16,rises32,since"
+MOST_SHRINKS = 5
+
+
+def favourite(stalls: bool) -> additive.Settings:
+    """The design that validates best across Backblaze's drive models."""
+    return additive.Settings(stalls=stalls)
+
+
+def candidates(task: Task, limits: Limits, stalls: bool) -> dict[str, Fitter]:
+    """By description, the favourite first."""
+    usual = favourite(stalls)
+    designs = {
+        f"additive on {usual.features}": usual,
+        f"additive on {RICH_FEATURES}": replace(usual, features=RICH_FEATURES),
+    }
+    if not set(task.attributes) <= set(ERROR_COUNTERS):
+        designs["additive on log"] = replace(usual, features="log")
+    if set(RARE_SIGNS) & set(task.histories.attributes) - set(task.attributes):
+        designs["additive with the rarer counters"] = replace(usual, rare_counters=True)
+    fitters: dict[str, Fitter] = {
+        name: partial(_additive, settings, limits) for name, settings in designs.items()
+    }
+    lean = {"features": LEAN_FEATURES}
+    others = (
+        Ensemble("boost", "trees", 100, limits, lean | {"leaves": 4}, ("rate", 0.06)),
+        Ensemble("forest", "trees", 50, limits, lean | {"leaves": 12, "depth": 4}),
+        Ensemble("rules", "rules", 100, limits, lean | {"conditions": 2}, ("shrinkage", 0.2)),
+    )
+    return fitters | {f"{other.kind} on {LEAN_FEATURES}": other.fit for other in others}
+
+
+def _additive(settings: additive.Settings, limits: Limits, task: Task) -> Fit | None:
+    fit = additive.fit_within(task, settings, limits)
+    return fit if limits.admit(task, fit) else None
+
+
+@dataclass
+class Ensemble:
+    """A kind whose cost goes with its number of members. It remembers the number that fitted."""
+
+    kind: str
+    count_setting: str
+    usual_count: int
+    limits: Limits
+    settings: Mapping[str, object]
+    pace: tuple[str, float] | None = None
+    """The setting for the step size, which must grow as members get fewer, and its usual value."""
+    _count: int = field(default=0, init=False)
+
+    def fit(self, task: Task) -> Fit | None:
+        learner = find_learner(self.kind)
+        attributes = additive.distinct_columns(task.histories, task.attributes)
+        free = replace(task, attributes=attributes, options=replace(task.options, budget=None))
+        count = self._count or self._first_count()
+        for _ in range(MOST_SHRINKS):
+            given = {**self.settings, self.count_setting: count}
+            if self.pace:
+                given[self.pace[0]] = min(self.pace[1] * self.usual_count / count, 0.5)
+            fit = learner.fit(free, parse_settings(learner.settings, given))
+            if self.limits.admit(task, fit):
+                self._count = count
+                return fit
+            if count == 1:
+                break
+            count = max(int(count * min(self._room(task, fit), 0.75)), 1)
+        return None
+
+    def _first_count(self) -> int:
+        cost = self.limits.cost
+        return min(max(cost.instructions // 150, 1), self.usual_count) if cost else self.usual_count
+
+    def _room(self, task: Task, fit: Fit) -> float:
+        """The tightest limit, as a share of what the fit takes."""
+        shares = [1.0]
+        if self.limits.blob_bytes:
+            shares.append(self.limits.blob_bytes / task.blob_bytes(fit))
+        if self.limits.cost:
+            shares.append(self.limits.cost.instructions / cost_bound(fit.model()).instructions)
+        return min(shares)

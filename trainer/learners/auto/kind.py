@@ -1,0 +1,122 @@
+"""The default kind: the design that validates best among those that fit a small controller."""
+
+import logging
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+
+from ....edge.attributes import CLOCKS
+from ....edge.errors import PrefailError
+from ....host.progress import track
+from ....host.tally import log
+from ...features.attributes import RARE_SIGNS
+from ...fleet.histories import Floats
+from ..additive import kind as additive
+from ..base.cost import Cost, Limits, cost_bound
+from ..base.learner import Fit, Learner, Task
+from ..base.options import AUTO_BUDGET
+from ..base.settings import setting
+from .candidates import Fitter, candidates, favourite
+from .validation import Credits, Trial, by_drive, by_failure, by_time, ranked
+
+SMALL_CONTROLLER = Cost(instructions=1500, flash_bytes=4096, state_bytes=128)
+FINALISTS = 3
+LEAST_INSTRUCTIONS = 400
+
+
+@dataclass(frozen=True)
+class Settings:
+    all_attributes: bool = setting(False, "learn from every attribute, not the error counters")
+    stalls: bool = setting(True, "power-on hours that stand still may count as a sign")
+    instructions: int = setting(
+        0, "the most for a reading on Cortex-M0; 0 is 1,500, or more with a larger budget", 0, 1e9
+    )
+
+
+def limits_for(budget: int | None, instructions: int) -> Limits:
+    """A budget over the default buys time and memory in proportion."""
+    if 0 < instructions < LEAST_INSTRUCTIONS:
+        raise PrefailError(
+            f"no model runs in {instructions} instructions; set {LEAST_INSTRUCTIONS} or more"
+        )
+    budget = budget or AUTO_BUDGET
+    cost = Cost(*(limit * max(budget, AUTO_BUDGET) // AUTO_BUDGET for limit in SMALL_CONTROLLER))
+    return Limits(budget, cost._replace(instructions=instructions or cost.instructions))
+
+
+def fit(task: Task, settings: Settings) -> Fit:
+    limits = limits_for(task.options.budget, settings.instructions)
+    fitters = candidates(task, limits, settings.stalls)
+    first = next(iter(fitters))
+    fallback = additive.fit_within(task, favourite(settings.stalls), limits)
+    if limits.blob_bytes and task.blob_bytes(fallback) > limits.blob_bytes:
+        raise additive.too_small(limits.blob_bytes, task.blob_bytes(fallback))
+
+    with _hushed():
+        shares = _race(task, fitters, first)
+    order = ranked(shares, first)
+    chosen = fitters[order[0]](task) if order and order[0] != first else None
+    if chosen is None:
+        chosen, order = fallback, [first, *(name for name in order if name != first)]
+    cost = cost_bound(chosen.model())
+    remarks = (
+        *_verdict(order, shares),
+        f"on Cortex-M0 it takes at most {cost.instructions:,} instructions a reading",
+    )
+    return replace(chosen, remarks=remarks)
+
+
+@contextmanager
+def _hushed() -> Iterator[None]:
+    """What a learner says of a trial is not true of the final model."""
+    nothing = logging.Filter("nothing")
+    log.addFilter(nothing)
+    try:
+        yield
+    finally:
+        log.removeFilter(nothing)
+
+
+def _race(task: Task, fitters: Mapping[str, Fitter], first: str) -> dict[str, Floats]:
+    """Every design is tried by time; the favourite and the best of the rest, by drive too."""
+    credits: dict[str, list[Credits]] = {name: [] for name in fitters}
+
+    def run(trials: Iterable[Trial], description: str) -> None:
+        for trial in trials:
+            for name in track(list(credits), description, len(credits)):
+                if found := fitters[name](trial.task):
+                    credits[name].append(trial.judge(found))
+                else:
+                    del credits[name]
+
+    def shares() -> dict[str, Floats]:
+        return {name: by_failure(own) for name, own in credits.items() if own}
+
+    run(by_time(task), "Validating by time")
+    for name in [name for name in ranked(shares(), first) if name != first][FINALISTS - 1 :]:
+        del credits[name]
+    run(by_drive(task), "Validating by drive")
+    return shares()
+
+
+def _verdict(order: list[str], shares: Mapping[str, Floats]) -> list[str]:
+    if order[0] not in shares:
+        return [f"chose {order[0]} unvalidated, for the drives or failures are too few to compare"]
+    best = shares[order[0]]
+    lines = [f"chose {order[0]}: mean FDR {best.mean():.3f} on {len(best):,} held-out failures"]
+    for name in order[1:2]:
+        luck = ", a lead that luck could explain" if shares[name].mean() > best.mean() else ""
+        lines.append(f"second came {name}: {shares[name].mean():.3f}{luck}")
+    return lines
+
+
+def optional_columns(settings: Settings) -> Collection[str]:
+    return CLOCKS * settings.stalls + RARE_SIGNS
+
+
+LEARNER = Learner(
+    "the best design that fits the budget",
+    Settings,
+    fit,
+    optional_columns=optional_columns,
+)

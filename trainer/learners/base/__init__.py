@@ -1,0 +1,1 @@
+"""What the methods share: their interface, options, settings and the rounding of tables."""

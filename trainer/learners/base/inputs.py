@@ -1,0 +1,109 @@
+"""Pipelines that also suit tables of one row a drive, wide tables and nominal numbers."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from ....edge.attributes import NAMED, attribute_code
+from ....edge.errors import PrefailError
+from ....edge.fixed import FEATURE_MAX
+from ....edge.pipeline import MAX_FEATURES, Feature, Input, Op, Pipeline
+from ....host.tally import log
+from ...features.names import feature_name, parse_feature
+from ...fleet.histories import Floats, Histories
+from ...fleet.labels import counted
+from ...judging.roc import drive_peaks
+from .learner import Task
+
+SIZE = "capacity_bytes"
+MOST_SATURATED_SHARE = 0.01
+TELLING = 3.5  # standard errors, which chance gives to one column in 2,000
+
+
+def as_text(histories: Histories, columns: Collection[str]) -> Histories:
+    """A column of text becomes a nominal input, which then also takes the same numbers."""
+    for column in columns:
+        if attribute_code(column) != NAMED:
+            raise PrefailError(f"{column} is a reading, not a name; give a column such as model")
+    table = histories.table.with_columns(pl.col(column).cast(pl.String) for column in columns)
+    return replace(histories, table=table) if columns else histories
+
+
+def suited_pipeline(
+    task: Task,
+    features: str,
+    nominal: Sequence[str] = (),
+    most_features: int = MAX_FEATURES,
+    stand_in: str = "level",
+    telling_only: bool = False,
+) -> Pipeline:
+    """`task.pipeline`, with `stand_in` for growth where no drive has a second reading.
+
+    Of too many attributes the best are kept. `telling_only` is for a method that noise drowns:
+    it leaves room unfilled rather than take attributes that the failures do not bear out.
+    """
+    attributes = tuple(dict.fromkeys((*task.attributes, *nominal)))
+    histories = as_text(task.histories, {*nominal, *{SIZE}.intersection(attributes)})
+    parsed = [parse_feature(name.strip()) for name in features.split(",")]
+    if len(histories) == histories.drive_count:
+        parsed = [f for f in parsed if f.op in (Op.LEVEL, Op.LOG_LEVEL)] or [
+            parse_feature(stand_in)
+        ]
+    task = replace(task, histories=histories)
+    room = max(most_features // len(set(parsed)), 1)
+    if len(attributes) > room:
+        worth = worth_of(task, attributes)
+        if telling_only and (telling := int((worth >= TELLING).sum())):
+            room = min(room, telling)
+        log.warning(
+            "learning from the %d most telling of %d attributes; choose others with --attributes",
+            room,
+            len(attributes),
+        )
+        kept = np.sort(np.argsort(-worth, kind="stable")[:room])
+        attributes = tuple(attributes[place] for place in kept)
+    pipeline = replace(task, attributes=attributes).pipeline(",".join(map(feature_name, parsed)))
+    return replace(pipeline, inputs=tuple(_unsaturated(histories, s) for s in pipeline.inputs))
+
+
+def worth_of(task: Task, attributes: Sequence[str]) -> Floats:
+    """The size of the rank-sum statistic of the drives' peaks, in standard errors.
+
+    With no failures to go by it lies below 1, and is higher where the peaks are less tied.
+    """
+    from scipy.stats import rankdata
+
+    histories = task.histories
+    rows = counted(histories, task.options.horizon_days)
+    judged = np.logical_or.reduceat(rows, histories.starts[:-1])
+    failed = histories.failed[judged]
+    worth = []
+    for column in attributes:
+        values = histories.table[column]
+        if values.dtype == pl.String:
+            worth.append(np.inf)  # text is read only when the user names it
+            continue
+        ranks = rankdata(drive_peaks(histories, values.fill_null(0).to_numpy(), rows)[judged])
+        if not (spread := ranks.std()):
+            worth.append(-1.0)
+        elif failed.any():
+            error = spread * np.sqrt((~failed).sum() / failed.sum() / (len(ranks) - 1))
+            worth.append(abs(ranks[failed].mean() - ranks.mean()) / error)
+        else:
+            worth.append(spread / len(ranks))
+    return np.array(worth)
+
+
+def _unsaturated(histories: Histories, source: Input) -> Input:
+    """A level that is often too large for a feature gives way to its logarithm."""
+    level = Feature(Op.LEVEL)
+    if source.categories or level not in source.features:
+        return source
+    raw = histories.values(source)
+    values = (raw[raw > 0] >> source.shift) & ((1 << source.width) - 1)
+    if (values > FEATURE_MAX).sum() <= MOST_SATURATED_SHARE * len(raw):
+        return source
+    features = (Feature(Op.LOG_LEVEL) if f == level else f for f in source.features)
+    return replace(source, features=tuple(dict.fromkeys(features)))

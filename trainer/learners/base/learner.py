@@ -1,0 +1,108 @@
+"""What a learner is given, and what it gives back."""
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Generic, TypeVar
+
+from numpy.typing import NDArray
+
+from ....edge.alarm import Alarm
+from ....edge.fixed import SCORE_MIN
+from ....edge.kernel import Kernel
+from ....edge.model import Model
+from ....edge.pipeline import Pipeline
+from ...features.attributes import ERROR_COUNTERS
+from ...features.names import build_pipeline
+from ...features.selection import selected_pipeline
+from ...fleet.histories import Histories
+from ...fleet.labels import Sample, sample_rows
+from .options import TrainOptions
+
+S = TypeVar("S")
+Part = TypeVar("Part")
+
+
+@dataclass(frozen=True)
+class Fit:
+    pipeline: Pipeline
+    kernel: Kernel
+    votes: int = 1
+    window: int = 1
+    threshold: int | None = None
+    """Only for a method that fixes its own. Otherwise held-out drives set it."""
+    float_scores: Callable[[Histories], NDArray[Any]] | None = None
+    """A score a row from the model before rounding, to measure what rounding cost."""
+    remarks: tuple[str, ...] = ()
+    """Lines for the user, such as what a search chose."""
+
+    def model(self, notes: Mapping[str, str | int] | None = None) -> Model:
+        threshold = SCORE_MIN if self.threshold is None else self.threshold
+        alarm = Alarm(threshold, self.votes, self.window)
+        return Model.assemble(self.pipeline, self.kernel, alarm, notes)
+
+
+@dataclass(frozen=True)
+class Task:
+    histories: Histories
+    """The drives to fit on. The good drives that set the threshold are not among them."""
+    attributes: tuple[str, ...]
+    options: TrainOptions
+    notes: Mapping[str, str | int] = field(default_factory=dict)
+
+    def pipeline(self, features: str) -> Pipeline:
+        """The named features of each attribute, thinned if the user asked for selection."""
+        if count := self.options.select:
+            horizon, seed = self.options.horizon_days, self.options.seed
+            return selected_pipeline(
+                self.histories, self.attributes, features, count, horizon, seed
+            )
+        return build_pipeline(self.histories, self.attributes, features)
+
+    def sample(self, failing_days: float, most_good: int | None) -> Sample:
+        horizon, seed = self.options.horizon_days, self.options.seed
+        return sample_rows(self.histories, min(failing_days, horizon), horizon, most_good, seed)
+
+    def blob_bytes(self, fit: Fit) -> int:
+        """The most that the finished blob can take, to hold against `options.budget`."""
+        notes = {**self.notes, "rounding": -32768}
+        return len(replace(fit, threshold=SCORE_MIN).model(notes).blob)
+
+    def fits_budget(self, fit: Fit) -> bool:
+        return self.options.budget is None or self.blob_bytes(fit) <= self.options.budget
+
+    def within_budget(
+        self, parts: list[Part], assemble: Callable[[list[Part]], Fit], leap: bool = False
+    ) -> tuple[Fit, list[Part]]:
+        """Drop parts from the end until the blob fits or one is left. Gives the parts kept too.
+
+        With `leap`, several go at once while far over the budget, which saves slow refitting.
+        """
+        fit, budget = assemble(parts), self.options.budget
+        while budget is not None and len(parts) > 1 and (size := self.blob_bytes(fit)) > budget:
+            room = int(len(parts) * (budget / size) ** 0.5) + 1 if leap else len(parts)
+            parts = parts[: min(room, len(parts) - 1)]
+            fit = assemble(parts)
+        return fit, parts
+
+
+def error_counters(settings: object) -> Collection[str] | None:
+    """Unless the kind has the setting `all_attributes`, and it is on."""
+    return None if getattr(settings, "all_attributes", False) else ERROR_COUNTERS
+
+
+@dataclass(frozen=True)
+class Learner(Generic[S]):
+    """A module of `learners` registers a kind by naming one of these LEARNER."""
+
+    summary: str
+    settings: type[S]
+    """A frozen dataclass whose fields are made by `settings.setting`."""
+    fit: Callable[[Task, S], Fit]
+    presets: Mapping[str, Mapping[str, object]] = field(default_factory=dict)
+    columns: Callable[[S], Collection[str] | None] = error_counters
+    """The attributes that it prefers. With None, or data that has none of them, it gets all."""
+    extra_columns: Callable[[S], Collection[str]] = lambda settings: ()
+    """Columns that its settings name, which must be read but are not attributes to learn from."""
+    needs_failures: Callable[[S], bool] = lambda settings: True
+    optional_columns: Callable[[S], Collection[str]] = lambda settings: ()
+    """Read beside the preferred ones where the data has them, unless the user names attributes."""

@@ -1,0 +1,1 @@
+"""The kinds `hmm` and `hsmm`: hidden Markov and semi-Markov models."""

@@ -1,0 +1,180 @@
+"""The two-step method of Wang and others: Mahalanobis anomalies, then a test on their number."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ....edge.errors import PrefailError
+from ....edge.fixed import LOG_ONE, OCTAVE
+from ....edge.kernels.quadratic import MAX_WINDOW, Quadratic
+from ....edge.pipeline import MAX_FEATURES, Op, Pipeline
+from ...features.bulk import bulk_features
+from ...features.distinct import distinct
+from ...features.names import prune
+from ...fleet.histories import Floats, Histories, Mask
+from ...fleet.labels import good_rows
+from ..base.attribute_search import (
+    Choice,
+    Judge,
+    best_inputs_in_budget,
+    features_of,
+    titles,
+    without_harmful,
+)
+from ..base.inputs import suited_pipeline
+from ..base.learner import Fit, Learner, Task
+from ..base.quantise import UNITS_PER_NAT
+from ..base.settings import setting
+from .box_cox import anomaly_limit
+from .mahalanobis import Space, fixed_form, moments
+from .sliding_window import Costs, Trial, Tuned, log_ratios, tune, window_counts
+
+CONSTANT_SPREAD = 0.03  # of one count: as if a reading in a thousand had shown one
+UNTUNED_WINDOW = 7
+_LOG_CODED = (Op.LOG_LEVEL, Op.DECAY, Op.RISES)
+
+
+@dataclass(frozen=True)
+class Settings:
+    features: str = setting("log,window7,decay4", "the features of each attribute")
+    all_attributes: bool = setting(False, "learn from every attribute, not the error counters")
+    most_features: int = setting(32, "of the most telling attributes", 1, MAX_FEATURES)
+    thin: bool = setting(True, "drop attributes that harm detection on the training drives")
+    keep_constant: bool = setting(True, "keep features that never vary on good drives")
+    shrinkage: float = setting(0.7, "of the correlations towards none", 0, 1)
+    sigmas: float = setting(3.0, "standard deviations over the mean that make an anomaly", 0, 10)
+    window: int = setting(0, "readings in the test's window; 0 tunes it", 0, MAX_WINDOW)
+    longest_window: int = setting(30, "the longest that tuning tries", 1, MAX_WINDOW)
+    false_alarm_cost: float = setting(0.5, "its weight in tuning; a miss has the rest of 1", 0, 1)
+    lead_gain: float = setting(1e-5, "the weight of an hour of mean alarm distance", 0, 1)
+    generations: int = setting(10, "of differential evolution", 1, 1000)
+    graded: bool = setting(True, "score by the logarithm of the distance as well as by the test")
+    test_weight: float = setting(2.0, "graded score for a nat; twice the distance is 256", 0, 1e4)
+    tuned_threshold: bool = setting(False, "alarm by the test alone at least cost; ignore --far")
+
+
+def choose_window(task: Task, settings: Settings, anomalous: Mask, rate: float) -> Tuned | None:
+    """None where there is nothing to tune on, or nothing to tune."""
+    histories, options = task.histories, task.options
+    if settings.window and not settings.tuned_threshold:
+        return None
+    if not anomalous[histories.failed[histories.drive]].any():
+        if settings.tuned_threshold:
+            raise PrefailError(
+                "no failed drive shows an anomaly, so no threshold can be tuned; lower the setting"
+                " sigmas, or set tuned_threshold=false"
+            )
+        return None
+    longest = min(settings.longest_window, int(np.diff(histories.starts).max()))
+    windows = (settings.window or 1, settings.window or longest)
+    costs = Costs(1 - settings.false_alarm_cost, settings.false_alarm_cost, settings.lead_gain)
+    trial = Trial(histories, anomalous, costs, options.horizon_days)
+    return tune(trial, windows, rate, settings.generations, options.seed)
+
+
+class Readings:
+    """The task's distinct readings, from which to fit any choice of inputs."""
+
+    def __init__(self, task: Task, settings: Settings, pipeline: Pipeline) -> None:
+        self._task, self._settings, self._pipeline = task, settings, pipeline
+        readings = distinct(bulk_features(pipeline, task.histories))
+        self.rows, self.place = readings
+        self._counts = readings.counts(good_rows(task.histories, task.options.horizon_days))
+        self._good = self._counts > 0
+        one_count = np.array([LOG_ONE if f.op in _LOG_CODED else 1 for _, f in pipeline.features])
+        spreads = one_count * CONSTANT_SPREAD * settings.keep_constant
+        self._moments = moments(self.rows[self._good], self._counts[self._good], spreads)
+
+    def space(self, choice: Choice) -> Space:
+        chosen = features_of(self._pipeline, choice)
+        return self._moments.space(chosen, self._settings.shrinkage)
+
+    def fit(self, choice: Choice) -> Fit:
+        settings, space, counts = self._settings, self.space(choice), self._counts
+        size = len(space.kept)
+        if not size:
+            raise PrefailError("no feature varies on the good drives; set keep_constant=true")
+        distances = space.distances(self.rows)
+        limit, power = anomaly_limit(distances[self._good], counts[self._good], settings.sigmas)
+        anomalous = distances >= limit
+        # Half an anomaly is added, since a rate of 0 would make the first one infinite evidence.
+        rate = float((counts[anomalous].sum() + 0.5) / (counts.sum() + 1))
+        tuned = choose_window(self._task, settings, anomalous[self.place], rate)
+        window = tuned.window if tuned else settings.window or UNTUNED_WINDOW
+        graded = settings.graded and not settings.tuned_threshold
+        ratios = log_ratios(window, rate) * (settings.test_weight if graded else UNITS_PER_NAT)
+
+        table = tuple(np.ceil(ratios).astype(int).tolist())
+        matrix, fixed_limit = fixed_form(space, limit, self.rows)
+        kernel = Quadratic(tuple(space.centres.tolist()), matrix, fixed_limit, table, graded)
+        pipeline = prune(self._pipeline, space.kept.tolist())[0]
+        own_space = space._replace(kept=np.arange(size))
+
+        def float_scores(histories: Histories) -> Floats:
+            rows, place = distinct(bulk_features(pipeline, histories))
+            distances = own_space.distances(rows)
+            anomalies = window_counts(histories, (distances >= limit)[place], window)
+            return ratios[anomalies] + (graded * OCTAVE * np.log2(distances + 1e-12))[place]
+
+        remarks = [
+            f"anomaly from a distance of {limit:.3g}, which {rate:.3%} of good readings reach"
+            + ("" if power is None else f"; Box-Cox power {power:.3f}")
+        ]
+        if idle := len(features_of(self._pipeline, choice)) - size:
+            remarks.append(f"features left out as constant or determined by others: {idle}")
+        if tuned:
+            remarks.append(f"least cost at {tuned.anomalies} anomalies in {window} readings")
+        threshold = None
+        if tuned and settings.tuned_threshold:
+            threshold = table[tuned.anomalies]
+            remarks.append("that sets the alarm, so --far has no effect")
+        return Fit(
+            pipeline, kernel, threshold=threshold, float_scores=float_scores, remarks=tuple(remarks)
+        )
+
+
+def fit(task: Task, settings: Settings) -> Fit:
+    pipeline = suited_pipeline(
+        task,
+        settings.features,
+        most_features=settings.most_features,
+        stand_in="log",
+        telling_only=True,
+    )
+    for source in pipeline.inputs:
+        if source.categories:
+            raise PrefailError(
+                f"{source.column} is nominal and has no distance; drop it, or use --kind rules"
+            )
+    readings = Readings(task, settings, pipeline)
+    every = choice = tuple(range(len(pipeline.inputs)))
+    if settings.thin and (judge := Judge(task, readings.place)).has_failures:
+        choice = without_harmful(
+            len(every), lambda choice: judge(readings.space(choice).distances(readings.rows))
+        )
+    fit = best_inputs_in_budget(task, pipeline, choice, readings.fit)
+    if dropped := [number for number in every if number not in choice]:
+        remark = f"detection is better without {titles(pipeline, dropped)}"
+        return replace(fit, remarks=(remark, *fit.remarks))
+    return fit
+
+
+PAPER = {
+    "features": "level",
+    "all_attributes": True,
+    "most_features": MAX_FEATURES,
+    "thin": False,
+    "keep_constant": False,
+    "shrinkage": 0,
+    "longest_window": MAX_WINDOW,
+    "false_alarm_cost": 0.95,
+    "graded": False,
+    "tuned_threshold": True,
+}
+LEARNER = Learner(
+    "Mahalanobis distance from the good drives, and a test on the anomalies in a window",
+    Settings,
+    fit,
+    {"paper": PAPER},
+    needs_failures=lambda settings: settings.tuned_threshold,
+)

@@ -1,0 +1,1 @@
+"""The kind `nbem`: a mixture of naive Bayes submodels."""

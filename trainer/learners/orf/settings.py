@@ -1,0 +1,60 @@
+"""The settings of an online random forest."""
+
+import math
+from dataclasses import dataclass
+
+from ....edge.errors import PrefailError
+from ....edge.pipeline import DAY_SECONDS
+from ...features.names import TREE_FEATURES
+from ..base.settings import setting
+
+MOST_TESTS = 20_000_000  # in a whole forest, at 12 bytes each
+MOST_QUEUED_READINGS = 1024
+
+
+@dataclass(frozen=True)
+class Settings:
+    features: str = setting(TREE_FEATURES, "the features of each attribute")
+    all_attributes: bool = setting(False, "learn from every attribute, not the error counters")
+    trees: int = setting(30, "trees in the forest", 1, 1000)
+    leaves: int = setting(32, "the most leaves in a tree, which bounds memory", 2, 128)
+    tests: int = setting(30, "random tests at each leaf", 1, 10_000)
+    min_parent: int = setting(50, "samples that a leaf must see before it splits", 2, 1e9)
+    min_gain: float = setting(0.003, "the Gini gain that a split must reach", 0, 0.5)
+    patience: int = setting(
+        10_000, "samples until an unsplit leaf draws new tests; 0 is never", 0, 1e9
+    )
+    positive_rate: float = setting(1.0, "the Poisson rate of failing readings", 0.001, 20)
+    negative_rate: float = setting(
+        0.0, "that of good ones; 0 derives it from negative_ratio", 0, 20
+    )
+    negative_ratio: float = setting(100.0, "good readings to learn for each failing one", 0.01, 1e9)
+    stale_error: float = setting(
+        0.45, "the out-of-bag error above which an old tree is replaced", 0, 1
+    )
+    stale_age: int = setting(600, "failing readings after which a tree is old", 1, 1e9)
+    failing_days: float = setting(14.0, "days of readings in a drive's queue", 0.001, 1e5)
+
+    def __post_init__(self) -> None:
+        if self.trees * self.leaves * self.tests > MOST_TESTS:
+            raise PrefailError(f"trees x leaves x tests is over {MOST_TESTS:,}; set fewer")
+        if 0 < self.patience < self.min_parent:
+            raise PrefailError("with patience below min_parent no leaf could split; set it higher")
+
+    def queue_length(self, cadence_seconds: int, horizon_days: float) -> int:
+        ticks = min(self.failing_days, horizon_days) * DAY_SECONDS / cadence_seconds
+        return min(math.ceil(ticks), MOST_QUEUED_READINGS)
+
+
+PAPER = {
+    "features": "level",
+    "all_attributes": True,
+    "leaves": 64,
+    "tests": 5000,
+    "min_parent": 200,
+    "min_gain": 0.1,
+    "patience": 0,
+    "negative_rate": 0.02,
+    "negative_ratio": 3,
+    "failing_days": 7,
+}

@@ -1,0 +1,1 @@
+"""The kind `ranksum`: Wilcoxon's rank-sum test."""

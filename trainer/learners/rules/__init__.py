@@ -1,0 +1,1 @@
+"""The kind `rules`: maximum likelihood rule ensembles."""

@@ -1,0 +1,110 @@
+"""Which conditions make sense, and the way from float rules to the rules kernel."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ....edge.attributes import NAMED, attribute_code
+from ....edge.kernels.rules import Condition, Relation, Rule, Rules
+from ....edge.pipeline import Feature, Input, Op, Pipeline
+from ...features.attributes import ERROR_COUNTERS, RARE_COUNTERS
+from ...features.binning import bin_edges
+from ...features.bulk import Features, bulk_features
+from ...features.distinct import distinct
+from ...features.names import prune
+from ...fleet.histories import Floats, Histories, Mask
+from ..base.learner import Fit
+from ..base.quantise import UNITS_PER_NAT, WEIGHT_MAX
+from .search import FAILING, GOOD, Candidates, FloatRule, covered
+
+_ORDERED = (Relation.AT_LEAST, Relation.BELOW)
+
+
+def counts_known_errors(source: Input) -> bool:
+    return source.column in ERROR_COUNTERS or source.column in RARE_COUNTERS
+
+
+def more_errors(source: Input, feature: Feature) -> Relation | None:
+    """The relation that asks for more errors. Numbers under unknown names count as events."""
+    events = attribute_code(source.column) == NAMED and not source.categories
+    if not (events or counts_known_errors(source)):
+        return None
+    return Relation.BELOW if feature.op == Op.SINCE else Relation.AT_LEAST
+
+
+def is_absurd(rule: FloatRule, pipeline: Pipeline) -> bool:
+    """Whether it calls a drive good because an error count is high."""
+    return rule.weight < 0 and any(
+        c.relation == more_errors(*pipeline.features[c.feature]) for c in rule.conditions
+    )
+
+
+def candidates_for(
+    pipeline: Pipeline,
+    features: Features,
+    failing: Mask,
+    limits: int,
+    sensible: bool,
+    monotone: bool,
+) -> list[Candidates]:
+    """`sensible` forbids absurd rules; `monotone` also their mirror image, on known counters."""
+    result = []
+    for index, (source, feature) in enumerate(pipeline.features):
+        if source.categories:
+            either = (Relation.IS, Relation.IS_NOT)
+            codes = tuple(range(len(source.categories)))
+            result.append(Candidates(codes, {FAILING: either, GOOD: either}))
+            continue
+        values = features[:, index]
+        # Each class places half of the limits, or the rare one would have none where it lies.
+        edges = {
+            edge
+            for part in (values[failing], values[~failing])
+            for edge in bin_edges(part, (limits + 1) // 2, "frequency")
+        }
+        # The least value of the failing class is often the very limit that matters.
+        edges |= set(np.unique(values[failing])[:2].tolist()) - {-1}
+        relations: dict[int, tuple[Relation, ...]] = {FAILING: _ORDERED, GOOD: _ORDERED}
+        if (worse := more_errors(source, feature)) is not None:
+            edges.discard(0)  # no count is the same as a count of 0
+            strict = monotone and counts_known_errors(source)
+            if sensible or strict:
+                relations[GOOD] = tuple(r for r in _ORDERED if r != worse)
+            if strict:
+                relations[FAILING] = (worse,)
+        result.append(Candidates(tuple(sorted(edges)), relations))
+    return result
+
+
+def merged(rules: Iterable[FloatRule]) -> list[FloatRule]:
+    """Rules with the same conditions as one, in the place of the first."""
+    found: dict[frozenset[Condition], FloatRule] = {}
+    for rule in rules:
+        first = found.get(key := frozenset(rule.conditions), rule._replace(weight=0.0))
+        found[key] = first._replace(weight=first.weight + rule.weight)
+    return list(found.values())
+
+
+def rules_fit(pipeline: Pipeline, rules: Sequence[FloatRule]) -> Fit:
+    """Round log-odds to 256ths, and drop the rules and features that then do nothing."""
+    largest = max((abs(rule.weight) for rule in rules), default=0.0)
+    scale = min(UNITS_PER_NAT, WEIGHT_MAX / max(largest, 1.0))
+    bias = round(scale * sum(rule.weight for rule in rules if not rule.conditions))
+    rounded = [Rule(round(scale * weight), conditions) for weight, conditions in rules]
+    rounded = [rule for rule in rounded if rule.weight and rule.conditions]
+    pruned, number = prune(pipeline, (c.feature for rule in rounded for c in rule.conditions))
+    renumbered = (
+        Rule(rule.weight, tuple(replace(c, feature=number[c.feature]) for c in rule.conditions))
+        for rule in rounded
+    )
+
+    def float_scores(histories: Histories) -> Floats:
+        rows, place = distinct(bulk_features(pipeline, histories))
+        rows = np.asfortranarray(rows)
+        scores = np.zeros(len(rows))
+        for weight, conditions in rules:
+            scores += weight * covered(conditions, rows)
+        return scores[place]
+
+    return Fit(pruned, Rules(tuple(renumbered), bias), float_scores=float_scores)

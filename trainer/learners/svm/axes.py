@@ -1,0 +1,42 @@
+"""Features as places from 0 to 255, which is all that the machine sees."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ....edge.kernels.radial import PLACE_MAX, Axis
+from ...features.bulk import Features
+from ...fleet.histories import Mask
+
+TAIL = 0.02
+
+
+def make_axis(feature: int, values: Features, failing: Mask) -> Axis | None:
+    """It spans all but the tails of each class, and a missing value counts as a usual one.
+
+    A bump fades with distance, so without the cut the very worst drives would look harmless.
+    None if the feature does not vary.
+    """
+    known = values >= 0
+    classes = [values[known & ~failing], values[known & failing]]
+    if not all(map(len, classes)):
+        return None
+    for tail in (TAIL, 0):
+        ends = np.quantile(classes[0], [tail, 1 - tail]), np.quantile(classes[1], [tail, 1 - tail])
+        low, high = int(np.min(ends)), int(np.ceil(np.max(ends)))
+        if high > low:
+            axis = Axis(feature, 0, low, -(-(PLACE_MAX << 8) // (high - low)))
+            return Axis(feature, axis.place(int(np.median(classes[0]))), low, axis.gain)
+    return None
+
+
+def places(axes: Sequence[Axis], features: Features) -> NDArray[np.uint8]:
+    """By row and axis, looked up in what the runtime's own function gives."""
+    points = np.empty((len(features), len(axes)), np.uint8)
+    for column, axis in zip(points.T, axes, strict=True):
+        values = features[:, axis.feature]
+        end = min(axis.least_value(PLACE_MAX), int(values.max(initial=0)))
+        table = np.array([axis.place(value) for value in (*range(end + 1), -1)], np.uint8)
+        column[:] = table[np.minimum(values, end)]
+    return points

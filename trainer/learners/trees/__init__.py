@@ -1,0 +1,1 @@
+"""The kinds `tree`, `forest` and `boost`, and trees that were fitted elsewhere."""

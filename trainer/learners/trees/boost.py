@@ -1,0 +1,83 @@
+"""Gradient-boosted trees by LightGBM, for which more errors never mean less risk."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ....edge.fixed import FEATURE_MAX, MISSING
+from ....edge.pipeline import Op, Pipeline
+from ...features.attributes import ERROR_COUNTERS
+from ...features.names import TREE_FEATURES
+from ..base.learner import Fit, Learner, Task
+from ..base.settings import setting
+from .ensemble import Ensemble
+from .fitting import examples_of, trees_fit
+from .from_lightgbm import lightgbm_ensemble
+from .rows import Examples
+
+
+@dataclass(frozen=True)
+class Settings:
+    features: str = setting(TREE_FEATURES, "the features of each attribute")
+    all_attributes: bool = setting(False, "learn from every attribute, not the error counters")
+    trees: int = setting(100, "rounds of boosting", 1, 10_000)
+    leaves: int = setting(6, "the most leaves in a tree", 2, 128)
+    rate: float = setting(0.06, "the share of each tree's correction that is kept", 0.0001, 1)
+    l2: float = setting(10.0, "the penalty on the square of a leaf", 0, 1e9)
+    feature_share: float = setting(0.5, "of features offered to each tree", 0.01, 1)
+    monotone: bool = setting(True, "the score may not fall as an error counter grows")
+    negative_ratio: float = setting(
+        0.0, "good readings weighed against a failing one; 0 is all", 0, 1e9
+    )
+    failing_days: float = setting(14.0, "days before a failure that count as failing", 0.001, 1e5)
+    leaf_bits: int = setting(10, "the precision of a leaf", 4, 16)
+
+
+def directions(pipeline: Pipeline) -> list[int]:
+    """1 where a larger feature means more errors, -1 where it means fewer, else 0."""
+    return [
+        (source.column in ERROR_COUNTERS) * (-1 if feature.op == Op.SINCE else 1)
+        for source, feature in pipeline.features
+    ]
+
+
+def grow_boosted(examples: Examples, pipeline: Pipeline, settings: Settings, seed: int) -> Ensemble:
+    import lightgbm
+
+    # A missing value sits at the harmless end of its feature.
+    missing = [FEATURE_MAX if f.op == Op.SINCE else MISSING for _, f in pipeline.features]
+    features = np.where(examples.features < 0, missing, examples.features).astype(np.float32)
+    failing, good = (examples.counts[rows].sum() for rows in (examples.failing, ~examples.failing))
+    good_weight = min(settings.negative_ratio * failing / good, 1.0) or 1.0
+    weights = examples.counts * np.where(examples.failing, 1.0, good_weight)
+    parameters = {
+        "objective": "binary",
+        "num_leaves": settings.leaves,
+        "learning_rate": settings.rate,
+        "lambda_l2": settings.l2,
+        "feature_fraction": settings.feature_share,
+        "monotone_constraints": [way * settings.monotone for way in directions(pipeline)],
+        # A row stands for many readings, so limits on the count of rows would mean nothing.
+        "min_data_in_leaf": 0,
+        "min_data_in_bin": 1,
+        "min_sum_hessian_in_leaf": 1.0,
+        "max_bin": 63,
+        "seed": seed,
+        "deterministic": True,
+        "force_col_wise": True,
+        "num_threads": 1,
+        "verbosity": -1,
+    }
+    data = lightgbm.Dataset(features, examples.failing, weight=weights, params=parameters)
+    booster = lightgbm.train(parameters, data, settings.trees)
+    return lightgbm_ensemble(booster.model_to_string(), missing)[0]
+
+
+def fit(task: Task, settings: Settings) -> Fit:
+    pipeline = task.pipeline(settings.features)
+    examples = examples_of(task, pipeline, settings.failing_days)
+    boosted = grow_boosted(examples, pipeline, settings, task.options.seed)
+    return trees_fit(task, pipeline, boosted, settings.leaf_bits)
+
+
+LEARNER = Learner("boosted trees, monotone in the error counters", Settings, fit)

@@ -1,1 +1,0 @@
-"""The HTML report of an evaluation, and the plots that compare models."""

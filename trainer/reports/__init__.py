@@ -1,0 +1,1 @@
+"""Results for people to read: explanations, inspection, plots and the HTML page."""

@@ -1,0 +1,78 @@
+"""A fleet's alarms, each with its reasons."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date
+from functools import partial
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from ...edge.errors import PrefailError
+from ...edge.model import Model
+from ...host.reasons import Reason, reasons
+from ...host.wording import listed
+from ..features.bulk import bulk_scores
+from ..fleet.histories import Histories
+from ..fleet.opening import Data, open_for_model
+from ..fleet.options import DataOptions
+
+
+@dataclass(frozen=True)
+class Choice:
+    """Which alarms to explain. By default, each reading at which an alarm begins."""
+
+    serials: Sequence[str] = ()
+    after: date | None = None
+    on: date | None = None
+    """Every alarm of this day, whenever it began."""
+
+
+def explained_alarms(
+    model: Model, data: Data, data_options: DataOptions | None, choice: Choice
+) -> Iterator[dict[str, Any]]:
+    """`serial_number`, `date`, `score` and `reasons`, sorted by drive and time."""
+    with open_for_model(model, data, data_options) as fleet:
+        if choice.serials:
+            known = fleet.drives["serial_number"]
+            if unknown := [serial for serial in choice.serials if serial not in known]:
+                raise PrefailError(f"{fleet.name}: no drive {listed(unknown)}; check --drive")
+            fleet = fleet.of_drives(known.is_in(list(choice.serials)).to_numpy())
+        readings = 0
+        for count, alarms in fleet.map(partial(_explain_shard, model, choice), "Explaining"):
+            readings += count
+            yield from alarms
+        if not readings:
+            when = f"on {choice.on}" if choice.on else f"after {choice.after}"
+            raise PrefailError(f"{fleet.name}: no reading {when}; give another day")
+
+
+def reasons_at(model: Model, histories: Histories, row: int) -> list[Reason]:
+    """The reasons for one row's score, from its drive's rows up to it."""
+    first = int(histories.starts[histories.drive[row]])
+    own = Histories(histories.table[first : row + 1], histories.cadence_seconds)
+    raw = np.column_stack([own.values(source) for source in model.pipeline.inputs])
+    return reasons(model, list(zip(own.ticks.tolist(), raw.tolist(), strict=True)))
+
+
+def _explain_shard(
+    model: Model, choice: Choice, histories: Histories
+) -> tuple[int, list[dict[str, Any]]]:
+    scores = bulk_scores(model, histories)
+    alarms = scores >= model.alarm.threshold
+    if choice.on:
+        in_time = (histories.table["date"].cast(pl.Date) == choice.on).to_numpy()
+    else:
+        in_time = histories.after(choice.after or date.min)
+        continues = np.roll(alarms, 1) & (np.diff(histories.drive, prepend=-1) == 0)
+        alarms = alarms & ~continues
+    return int(in_time.sum()), [
+        {
+            "serial_number": histories.table["serial_number"][row],
+            "date": str(histories.table["date"][row]),
+            "score": int(scores[row]),
+            "reasons": [reason._asdict() for reason in reasons_at(model, histories, row)],
+        }
+        for row in np.flatnonzero(alarms & in_time).tolist()
+    ]

@@ -1,0 +1,66 @@
+"""A model laid open, as data and as text."""
+
+from dataclasses import asdict
+from typing import Any
+
+from ...edge.blob import BLOB_VERSION
+from ...edge.model import Model
+from ...edge.state import saved_bytes
+from ...host.wording import Wording, duration, printable
+from .kernels import describe_kernel
+
+
+def details(model: Model) -> dict[str, Any]:
+    """What `inspect --json` prints."""
+    wording = Wording(model.pipeline)
+    return {
+        "format_version": BLOB_VERSION,
+        "id": f"{model.id:08x}",
+        "kind": model.notes.get("kind"),
+        "kernel": model.kernel.name,
+        "blob_bytes": len(model.blob),
+        "state_bytes": 2 * model.state_words,
+        "saved_state_bytes": saved_bytes(model),
+        "cadence_seconds": model.pipeline.cadence_seconds,
+        "alarm": asdict(model.alarm),
+        "notes": model.notes,
+        "inputs": [
+            {key: value for key, value in asdict(source).items() if key != "features"}
+            for source in model.pipeline.inputs
+        ],
+        "features": [
+            {
+                "column": source.column,
+                "op": feature.op.name.lower(),
+                "span": feature.span,
+                "meaning": wording.feature(index),
+            }
+            for index, (source, feature) in enumerate(model.pipeline.features)
+        ],
+        "parameters": asdict(model.kernel),  # pyright: ignore[reportArgumentType]
+    }
+
+
+def describe(model: Model) -> str:
+    """What `inspect` prints: the whole model in plain words and real units."""
+    alarm, notes = model.alarm, model.notes
+    rule = f"score >= {alarm.threshold}"
+    if alarm.window > 1:
+        rule += f" in {alarm.votes} of the last {alarm.window} readings"
+    if isinstance(far := notes.get("far_ppm"), int):
+        rule += f", set for {far / 1e4:g}% of good drives in 90 days"
+    lines = [
+        f"Model {model.id:08x}: kind {notes.get('kind', 'unknown')}, kernel {model.kernel.name}",
+        f"Size: {len(model.blob):,} bytes, and {2 * model.state_words:,} bytes of state a drive",
+        f"Cadence: {duration(model.pipeline.cadence_seconds)}",
+        f"Alarm: {rule}",
+    ]
+    if "until" in notes:
+        lines.append(f"Learnt from: {notes.get('drive_model', 'drives')}, to {notes['until']}")
+    lines += ["", "A reading gives, in order:"]
+    for source in model.pipeline.inputs:
+        bits = f"bits {source.shift} to {source.shift + source.width - 1}"
+        codes = ", ".join(f"{code} for {text}" for code, text in enumerate(source.categories))
+        lines.append(f"  {source.column}, {codes or bits}")
+    lines += ["", *describe_kernel(model)]
+    return "\n".join(map(printable, lines))

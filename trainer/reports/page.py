@@ -1,0 +1,92 @@
+"""One self-contained HTML page: no script, and nothing fetched."""
+
+import base64
+from datetime import date
+from pathlib import Path
+
+import jinja2
+from matplotlib.figure import Figure
+
+from ...edge.errors import PrefailError
+from ...edge.model import Model
+from ...edge.version import VERSION
+from ...host.files import replacing
+from ...host.wording import printable
+from ..features.attributes import BACKBLAZE_FIVE
+from ..fleet.opening import Data, open_for_model
+from ..fleet.options import DataOptions
+from ..judging.evaluation import Evaluation, evaluate_fleet, peaks_of
+from .drawing import image
+from .findings import MISSED, Findings, gather_findings
+from .inspection import describe
+from .plots import history_plot, lead_time_plot, roc_plot
+from .workload import workload
+
+MOST_MODEL_LINES = 2000
+
+
+def write_report(
+    path: str | Path,
+    model: Model,
+    data: Data,
+    data_options: DataOptions | None,
+    after: date | None,
+    horizon_days: float,
+) -> Evaluation:
+    # `--report DATA`, with the name forgotten, must not overwrite the data.
+    if Path(path).suffix.lower() not in (".html", ".htm"):
+        raise PrefailError(f"{path}: a report is a web page; end the name in .html")
+    # Opened first, so that a path which cannot be written does not cost a whole evaluation.
+    with replacing(path) as partial:
+        with open_for_model(model, data, data_options, BACKBLAZE_FIVE) as fleet:
+            evaluation = evaluate_fleet(model, fleet, after, horizon_days)
+            findings = gather_findings(model, fleet, evaluation)
+        partial.write_bytes(render_page(model, findings).encode())
+    return evaluation
+
+
+def render_page(model: Model, findings: Findings) -> str:
+    evaluation = findings.evaluation
+    summary = evaluation.summary()
+    leads = evaluation.drives["lead_days"].drop_nulls().to_numpy()
+    until, rounding = str(model.notes.get("until", "")), model.notes.get("rounding")
+    lines = describe(model).splitlines()
+    return _template().render(
+        version=VERSION,
+        model=model,
+        findings=findings,
+        summary=summary,
+        learnt_until=until if until > (summary["after"] or "") else None,
+        roc=_embedded(roc_plot(peaks_of(evaluation.drives), summary, findings.rule)),
+        leads=_embedded(lead_time_plot(leads, evaluation.horizon_days)) if len(leads) else None,
+        workload=workload(findings, summary, findings.standing),
+        rule_workload=findings.rule and workload(findings, findings.rule, findings.rule_standing),
+        drive_models=sorted(summary["by_drive_model"], key=lambda g: -g["failed"] - g["good"]),
+        rounding=rounding / 10_000 if isinstance(rounding, int) else None,
+        examples=[
+            (example, _embedded(history_plot(example, model.alarm.threshold)))
+            for example in findings.examples
+        ],
+        missed=MISSED,
+        description=lines[:MOST_MODEL_LINES],
+        lines_left_out=max(len(lines) - MOST_MODEL_LINES, 0),
+    )
+
+
+def _embedded(figure: Figure) -> str:
+    return "data:image/svg+xml;base64," + base64.b64encode(image(figure)).decode()
+
+
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(
+        printable=lambda text: printable(str(text)),
+        number=lambda value, spec=",": "-" if value is None else format(value, spec),
+    )
+    return environment.get_template("page.html.j2")

@@ -1,0 +1,82 @@
+"""The report's plots. Users' text is never drawn: it stays in the page, where it is escaped."""
+
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, NullFormatter
+
+from ...edge.fixed import SCORE_MIN
+from ..fleet.histories import Floats
+from ..judging.roc import Peaks, percentile_interval
+from .drawing import BLUE, FAINT, GREY, INK, ORANGE, PERCENT, canvas
+from .findings import FALSE_ALARM, Example
+
+ROC_POINTS = 150
+LEAD_BINS = 30
+
+
+def roc_plot(peaks: Peaks, own: dict[str, Any], rule: dict[str, Any] | None) -> Figure:
+    """`own` and `rule` are figures at one threshold."""
+    good = len(peaks.good)
+    marks = [(own, "o", BLUE, "Its own threshold")]
+    if rule:
+        marks.append((rule, "D", ORANGE, "Five-attribute rule"))
+    left = 0.5 / good
+    right = min(max(0.2, 20 * left, *(2 * figures["far"] for figures, *_ in marks)), 1)
+    allowed = np.unique(np.geomspace(left * good, right * good, ROC_POINTS).astype(int))
+    rates = ((allowed + 0.5) / good).tolist()  # the half guards against rounding down
+    steps = np.maximum(allowed / good, left)
+    low, high = zip(*map(percentile_interval, peaks.resampled(rates).T), strict=True)
+
+    figure, (axes,) = canvas(8, 4)
+    axes.step(steps, peaks.detection_rates(rates), where="post", color=BLUE, label="The model")
+    axes.fill_between(
+        steps, low, high, step="post", color=BLUE, alpha=0.15, linewidth=0, label="95% interval"
+    )
+    for figures, marker, colour, name in marks:
+        far, fdr = figures["far"], figures["fdr"]
+        label = f"{name}: {fdr:.1%} at {far:.2%}"
+        axes.plot(
+            max(far, left), fdr, marker, color=colour, mec="white", ms=9, label=label, clip_on=False
+        )
+    axes.set(xscale="log", xlim=(left, right), ylim=(0, 1.02))
+    axes.set(xlabel="False-alarm rate (log scale)", ylabel="Detection rate")
+    axes.xaxis.set(major_formatter=PERCENT, minor_formatter=NullFormatter())
+    axes.yaxis.set_major_formatter(PERCENT)
+    axes.legend(frameon=False, fontsize=9, loc="upper left" if own["fdr"] < 0.7 else "lower right")
+    return figure
+
+
+def lead_time_plot(lead_days: Floats, horizon_days: float) -> Figure:
+    longest = max(horizon_days, lead_days.max())
+    width = math.ceil(longest / LEAD_BINS) if longest >= 5 else longest / LEAD_BINS
+    bins = np.maximum(np.ceil(lead_days / width), 1).astype(int)
+    counts = np.bincount(bins, minlength=math.ceil(longest / width) + 1)[1:]
+    figure, (axes,) = canvas(8, 2.4)
+    axes.bar(width * np.arange(1, len(counts) + 1), counts, 0.8 * width, color=BLUE)
+    axes.set(xlabel="Days from the first alarm to the failure", ylabel="Drives")
+    axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
+    return figure
+
+
+def history_plot(example: Example, threshold: int) -> Figure:
+    times, scores, counted = (column.to_numpy() for column in example.readings)
+    scores = np.where(scores == SCORE_MIN, np.nan, scores)  # too few readings yet for a vote
+    figure, (axes,) = canvas(4.4, 2)
+    axes.grid(False)
+    axes.axvspan(times[counted][0], times[counted][-1], color=FAINT)
+    axes.axhline(threshold, color=ORANGE, linestyle="--", linewidth=1)
+    axes.step(times, scores, where="post", color=BLUE, linewidth=1.2)
+    axes.plot(times[example.explained], scores[example.explained], "o", color=BLUE, mec="white")
+    if example.outcome != FALSE_ALARM:
+        axes.axvline(times[-1], color=INK, linewidth=1)
+    locator = AutoDateLocator(minticks=2, maxticks=7)
+    axes.xaxis.set(
+        major_locator=locator, major_formatter=ConciseDateFormatter(locator, show_offset=False)
+    )
+    axes.yaxis.set_major_locator(MaxNLocator(4, integer=True))
+    axes.set_ylabel("Score", color=GREY, fontsize=9)
+    return figure

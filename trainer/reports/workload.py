@@ -1,0 +1,35 @@
+"""False alarms for each true one, which depends on how often drives fail."""
+
+from typing import Any, NamedTuple
+
+from ..judging.roc import wilson_interval
+from .findings import Findings
+
+YEAR_DAYS = 365.25
+OTHER_FAILURE_RATES = (0.005, 0.01, 0.02, 0.05)
+
+
+class Workload(NamedTuple):
+    failure_rate: float | None
+    """Failures a drive-year. Whole-drive labels give none."""
+    ratio: float
+    interval: tuple[float, float]
+    at_other_rates: list[tuple[float, float]]
+
+
+def workload(findings: Findings, figures: dict[str, Any], standing: int) -> Workload | None:
+    """None if nothing was detected."""
+    false, true = figures["false_alarms"], figures["detected"]
+    if not true:
+        return None
+    odds = [share / (1 - share) for share in wilson_interval(false, false + true)]
+    if findings.whole_drive_labels:
+        return Workload(None, false / true, (odds[0], odds[1]), [])
+    # Failures are seen throughout the period, but false alarms only on the days that count.
+    # More days would bring more alarms that begin, and no more of those that stood from the start.
+    beginning = 1 - standing / false if false else 1
+    scale = 1 + beginning * (findings.service_days / findings.good_days - 1)
+    rate = figures["failed"] / findings.service_days * YEAR_DAYS
+    ratio = false / true * scale
+    others = [(other, ratio * rate / other) for other in OTHER_FAILURE_RATES]
+    return Workload(rate, ratio, (odds[0] * scale, odds[1] * scale), others)

@@ -1,1 +1,0 @@
-"""Choosing among kinds and settings, inside the training period."""

@@ -1,1 +1,0 @@
-"""What the kinds that judge each attribute's recent values share: hmm, hsmm and ranksum."""

@@ -1,0 +1,1 @@
+"""Runs that make a model: training, cross-validation, comparison, import and ageing."""

@@ -1,0 +1,115 @@
+"""Several kinds, trained and judged on the same split of the same data."""
+
+import tempfile
+import time
+from collections.abc import Collection, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
+from datetime import date
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from ...edge.errors import PrefailError
+from ...edge.model import Model
+from ...readers.options import ReadOptions
+from ..fleet.fleet import Fleet
+from ..fleet.histories import Histories, Mask
+from ..fleet.labels import counted
+from ..fleet.opening import Data, open_fleet, open_for_model
+from ..fleet.options import DataOptions
+from ..fleet.output import write_table
+from ..judging.evaluation import Evaluation, judge, judge_fleet, require_both_classes
+from .cross_validation import places
+from .recipe import Recipe
+
+TRAINING_SHARE = 0.6  # of the days, unless a cut is given
+TEST_SHARE = 0.3  # of the drives, where labels have no dates to cut by
+
+
+class Trial(NamedTuple):
+    model: Model
+    evaluation: Evaluation
+    training_seconds: float
+    """Of processor time in this process, reading the data included."""
+
+
+@dataclass(frozen=True)
+class Contest:
+    """Cleaned readings, split by `cut` or else by drive."""
+
+    readings: Path
+    options: DataOptions
+    cut: date | None
+    test_serials: pl.Series | None = None
+
+    def trial(self, recipe: Recipe) -> Trial:
+        start = time.process_time()
+        with recipe.open(self.readings, replace(self.options, until=self.cut)) as fleet:
+            model, _ = recipe.train(self.part(fleet, tested=False))
+        seconds = time.process_time() - start
+        horizon = recipe.options.horizon_days
+        with open_for_model(model, self.readings, self.options) as fleet:
+            drives = judge_fleet(model, self.part(fleet, tested=True), self.cut, horizon)
+        return Trial(model, Evaluation(drives, horizon, self.cut), seconds)
+
+    def part(self, fleet: Fleet, tested: bool) -> Fleet:
+        fleet = replace(fleet, name="the test data" if tested else "the training data")
+        if self.test_serials is None:
+            return fleet
+        held_out: Mask = fleet.drives["serial_number"].is_in(self.test_serials.implode()).to_numpy()
+        return fleet.of_drives(held_out == tested)
+
+
+@contextmanager
+def open_contest(
+    data: Data,
+    options: DataOptions,
+    *,
+    columns: Collection[str] | None = None,
+    cut: date | None = None,
+    test_share: float | None = None,
+    horizon_days: float,
+    seed: int = 0,
+) -> Iterator[Contest]:
+    """Read and clean `data` once, and refuse a split that no kind could be judged on."""
+    if test_share is not None and not 0 < test_share < 1:
+        raise PrefailError("give a --test-share between 0% and 100%")
+    if options.whole_drive_labels:
+        if cut:
+            raise PrefailError("whole-drive labels date no failure; give --test-share, not --cut")
+        test_share = test_share or TEST_SHARE
+    with ExitStack() as stack:
+        with open_fleet(data, options, columns) as fleet:
+            fleet.require_labels()
+            folder = tempfile.TemporaryDirectory(prefix="prefail-", dir=options.scratch)
+            readings = Path(stack.enter_context(folder), "readings.parquet")
+            write_table(fleet.tables("Cleaning"), readings)
+            clean = replace(options, reading=ReadOptions(), until=None, drive_model=None)
+            if test_share is None:
+                contest = Contest(readings, clean, _checked_cut(readings, cut, fleet.name))
+            else:
+                serials = fleet.drives["serial_number"]
+                tested = serials.filter(places(serials, fleet.failed, seed) < test_share)
+                contest = Contest(readings, clean, None, tested)
+            outcomes = partial(_outcomes, horizon_days, contest.cut)
+            drives = pl.concat(contest.part(fleet, tested=True).map(outcomes, "Checking"))
+            require_both_classes(drives, fleet.name, contest.cut, horizon_days)
+        yield contest
+
+
+def _checked_cut(readings: Path, cut: date | None, name: str) -> date:
+    day = pl.col("date").cast(pl.Date)
+    days = pl.scan_parquet(readings, glob=False).select(first=day.min(), last=day.max())
+    first, last = days.collect().row(0)
+    if cut and not first <= cut < last:
+        raise PrefailError(f"{name}: runs from {first} to {last}; give a --cut between those days")
+    return cut or first + (last - first) * TRAINING_SHARE
+
+
+def _outcomes(horizon_days: float, cut: date | None, histories: Histories) -> pl.DataFrame:
+    nothing = np.zeros(len(histories), np.int32)
+    return judge(histories, nothing, 1, counted(histories, horizon_days, cut))

@@ -1,0 +1,66 @@
+"""The papers' protocols: drives split at random, or k-fold by drive."""
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from ...edge.errors import PrefailError
+from ..fleet.fleet import draws
+from ..fleet.histories import Mask
+from ..fleet.opening import Data
+from ..fleet.options import DataOptions
+from ..judging.evaluation import Evaluation, judge_fleet, require_both_classes
+from ..learners.base.options import TrainOptions
+from .recipe import Recipe
+
+
+def cross_validate(
+    data: Data,
+    options: TrainOptions | None = None,
+    data_options: DataOptions | None = None,
+    *,
+    folds: int = 5,
+    test_share: float | None = None,
+) -> Evaluation:
+    """Judge each fold by a model of the other drives; or, with `test_share`, one random split.
+
+    Each fold's model has a scale of its own, so a `peak` here is minus the share of its fold's
+    good drives that scored as high.
+    """
+    if folds < 2 or not (test_share is None or 0 < test_share < 1):
+        raise PrefailError("give at least 2 --folds, or a --test-share between 0% and 100%")
+    recipe = Recipe.of(options or TrainOptions())
+    horizon = recipe.options.horizon_days
+    with recipe.open(data, data_options) as fleet:
+        fleet.require_labels()
+        if test_share is None and folds > fleet.failed.sum():
+            raise PrefailError(
+                f"{fleet.name}: {fleet.failed.sum()} failures cannot fill {folds} folds; use fewer"
+            )
+        place = places(fleet.drives["serial_number"], fleet.failed, recipe.options.seed)
+        if test_share is None:
+            tests = [(place * folds).astype(int) == fold for fold in range(folds)]
+        else:
+            tests = [place < test_share]
+        parts = []
+        for test in tests:
+            model, _ = recipe.train(fleet.of_drives(~test))
+            parts.append(_on_common_scale(judge_fleet(model, fleet.of_drives(test), None, horizon)))
+        drives = pl.concat(parts).sort("serial_number")
+        require_both_classes(drives, fleet.name, None, horizon)
+    return Evaluation(drives, horizon)
+
+
+def places(serials: pl.Series, failed: Mask, seed: int) -> NDArray[np.float64]:
+    """Each drive's place in (0, 1), spread evenly over the failed and over the good."""
+    lots = draws(serials, seed, "folds")
+    result = np.empty(len(lots))
+    for members in (failed, ~failed):
+        result[members] = (lots[members].argsort().argsort() + 0.5) / max(members.sum(), 1)
+    return result
+
+
+def _on_common_scale(drives: pl.DataFrame) -> pl.DataFrame:
+    good = np.sort(drives.filter(~pl.col("failed"))["peak"].to_numpy())
+    as_high = len(good) - np.searchsorted(good, drives["peak"].to_numpy())
+    return drives.with_columns(peak=pl.Series(-as_high / max(len(good), 1)))

@@ -1,0 +1,1 @@
+"""The daily job of `prefail learn`: an online random forest and its checkpoint."""

@@ -1,0 +1,193 @@
+"""Training: choose the drives, fit a kind, and set its threshold on drives that it did not see."""
+
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from ...edge.errors import PrefailError
+from ...edge.model import Model
+from ...host.progress import stage
+from ...host.tally import log
+from ...host.wording import listed
+from ...readers.sources import is_pipe
+from ..features.bulk import bulk_scores
+from ..features.choosing import chosen_attributes, require_values, within_memory
+from ..fleet.fleet import Fleet, draws
+from ..fleet.histories import Histories, Mask
+from ..fleet.labels import counted, good_rows
+from ..fleet.opening import Data, open_fleet
+from ..fleet.options import DataOptions
+from ..judging.roc import peaks
+from ..judging.thresholds import model_service, threshold_for
+from ..learners import find_learner
+from ..learners.base.learner import Fit, Learner, Task
+from ..learners.base.options import TrainOptions
+from ..learners.base.settings import parse_settings
+
+HELD_OUT_SHARE = 1 / 3
+MOST_FIT_ROWS = 4_000_000
+MOST_FIT_VALUES = 48_000_000
+MOST_NAME_CHARACTERS = 40
+
+
+def train(
+    data: Data, options: TrainOptions | None = None, data_options: DataOptions | None = None
+) -> Model:
+    """Learn a model. The same data, options and seed give the same bytes."""
+    recipe = Recipe.of(options or TrainOptions())
+    with recipe.open(data, data_options) as fleet:
+        return recipe.train(fleet)[0]
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """Options, checked and with their learner found, before any data is read."""
+
+    options: TrainOptions
+    learner: Learner[Any]
+    settings: Any
+
+    @classmethod
+    def of(cls, options: TrainOptions) -> "Recipe":
+        learner = find_learner(options.kind)
+        if options.preset is not None and options.preset not in learner.presets:
+            known = f"use {listed(learner.presets)}" if learner.presets else "it has none"
+            raise PrefailError(f"{options.kind} has no preset {options.preset!r}; {known}")
+        given = {**learner.presets.get(options.preset or "", {}), **options.settings}
+        return cls(options, learner, parse_settings(learner.settings, given))
+
+    @contextmanager
+    def open(self, data: Data, data_options: DataOptions | None) -> Iterator[Fleet]:
+        """Read only the columns that the kind will use."""
+        wanted = self.options.attributes or self._preferred()
+        extra = self.learner.extra_columns(self.settings)
+        if wanted is not None:
+            optional = self.learner.optional_columns(self.settings)
+            optional = () if self.options.attributes else optional
+            with open_fleet(data, data_options, [*wanted, *optional, *extra]) as fleet:
+                if self.options.attributes or set(wanted) & set(fleet.filled):
+                    yield fleet
+                    return
+            _require_rereadable(data)
+        # Text columns are read only when named, and naming any would leave the rest out.
+        with open_fleet(data, data_options) as fleet:
+            if set(extra) <= set(fleet.filled):
+                yield fleet
+                return
+            wanted = fleet.filled
+        _require_rereadable(data)
+        with open_fleet(data, data_options, [*wanted, *extra]) as fleet:
+            yield fleet
+
+    def train(self, fleet: Fleet) -> tuple[Model, Fit]:
+        options = self.options
+        attributes = self._attributes(fleet)
+        self._check_classes(fleet)
+        held_out = _held_out(fleet, options.seed)
+        fitted = fleet.of_drives(~held_out)
+        histories = within_memory(fitted, options.seed, MOST_FIT_VALUES, MOST_FIT_ROWS).gather()
+        if not good_rows(histories, options.horizon_days).any():
+            raise PrefailError(
+                f"{fleet.name}: no good drive has a record longer than the horizon of"
+                f" {options.horizon_days:g} days; give more days, or a shorter --horizon"
+            )
+        notes = _notes(histories, options)
+        with stage(f"Fitting {options.kind}"):
+            fit = self.learner.fit(Task(histories, attributes, options, notes), self.settings)
+            notes |= _rounding_note(fit, histories, options.horizon_days)
+        for remark in fit.remarks:
+            log.info("%s", remark)
+        if options.alarm:
+            fit = replace(fit, votes=options.alarm[0], window=options.alarm[1])
+        if fit.threshold is None:
+            measure = partial(model_service, fit.model(), options.horizon_days)
+            services = fleet.of_drives(held_out).map(measure, "Setting the threshold")
+            fit = replace(fit, threshold=threshold_for(options.far, services))
+        else:
+            del notes["far_ppm"]
+        model = fit.model(notes)
+        if options.budget is not None and len(model.blob) > options.budget:
+            raise PrefailError(
+                f"this {options.kind} model takes {len(model.blob):,} bytes, over the budget of"
+                f" {options.budget:,}; raise --budget, or shrink it with --set"
+            )
+        _warn_if_silent(model, histories)
+        return model, fit
+
+    def _preferred(self) -> Collection[str] | None:
+        """Selection makes its own choice, among every attribute."""
+        return None if self.options.select else self.learner.columns(self.settings)
+
+    def _attributes(self, fleet: Fleet) -> tuple[str, ...]:
+        named = self.options.attributes or ()
+        extra = self.learner.extra_columns(self.settings)
+        require_values(fleet, (*named, *extra), fleet.filled)
+        if {"date", "serial_number", "failure"} & {*named, *extra}:
+            raise PrefailError("date, serial_number and failure are not attributes; name others")
+        # Here the user may also name a column that describes the drive, such as its model.
+        return tuple(dict.fromkeys(named)) or chosen_attributes(
+            fleet, None, self._preferred(), extra
+        )
+
+    def _check_classes(self, fleet: Fleet) -> None:
+        if self.learner.needs_failures(self.settings):
+            fleet.require_labels()
+            if not fleet.failed.any():
+                raise PrefailError(
+                    f"{fleet.name}: no failures to learn from; give a longer period or more drives"
+                )
+        if (~fleet.failed).sum() < 2:
+            raise PrefailError(
+                f"{fleet.name}: fewer than two good drives; add drives that did not fail"
+            )
+
+
+def _require_rereadable(data: Data) -> None:
+    if isinstance(data, pl.DataFrame):
+        return
+    for source in filter(is_pipe, [data] if isinstance(data, str | Path) else data):
+        raise PrefailError(
+            f"{source}: finding the columns to learn from takes a second reading, which a pipe"
+            " does not allow; name them with --attributes, or give a file"
+        )
+
+
+def _held_out(fleet: Fleet, seed: int) -> Mask:
+    """A third of the good drives. Failed ones are too few to spare, and set no threshold."""
+    lots = np.where(fleet.failed, np.inf, draws(fleet.drives["serial_number"], seed, "threshold"))
+    count = max(int((~fleet.failed).sum() * HELD_OUT_SHARE), 1)
+    return lots <= np.sort(lots)[count - 1]
+
+
+def _warn_if_silent(model: Model, histories: Histories) -> None:
+    failed = histories.of_drives(histories.failed)
+    if len(failed) and bulk_scores(model, failed).max() < model.alarm.threshold:
+        log.warning("the model alarms on none of the failed drives; raise --far, or add attributes")
+
+
+def _notes(histories: Histories, options: TrainOptions) -> dict[str, str | int]:
+    notes: dict[str, str | int] = {"kind": options.kind, "far_ppm": round(options.far * 1e6)}
+    if not histories.whole_drive_labels:  # such data is split by drive, and may have no dates
+        notes["until"] = str(histories.table["date"].cast(pl.Date).max())
+    models = histories.last_rows["model"].drop_nulls().unique()
+    if len(models) == 1:
+        notes["drive_model"] = models[0][:MOST_NAME_CHARACTERS]
+    return notes
+
+
+def _rounding_note(fit: Fit, histories: Histories, horizon_days: float) -> dict[str, int]:
+    """The float model's mean FDR less the integer one's on the fitted drives, in 10,000ths."""
+    if fit.float_scores is None:
+        return {}
+    rows = counted(histories, horizon_days)
+    integer = peaks(histories, bulk_scores(fit.model(), histories), rows)
+    if not len(integer.failed):
+        return {}
+    exact = peaks(histories, fit.float_scores(histories), rows)
+    return {"rounding": round((exact.mean_fdr() - integer.mean_fdr()) * 10_000)}

@@ -1,1 +1,0 @@
-"""Decision trees on the host: grown, imported, and rounded for the trees kernel."""
