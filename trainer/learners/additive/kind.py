@@ -22,6 +22,7 @@ from .staircase import staircase
 
 GOOD_SAMPLE_ROWS = 100_000
 FEW_FEATURES = 6
+STALLS = "count power-on hours that did not advance as a sign; firmware can never see that"
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ class Settings:
     features: str = setting("log,decay4,rises32", "the features of each attribute")
     all_attributes: bool = setting(False, "learn from every attribute, not the error counters")
     rare_counters: bool = setting(False, "also learn from 10, 183, 184, 189, 196 and 199")
-    stalls: bool = setting(True, "power-on hours that stand still may count as a sign")
+    stalls: bool = setting(False, STALLS)
     bins: int = setting(16, "the most bins in a table", 2, 128)
     penalty: float = setting(2.0, "on the squares of the curves' weights", 0.001, 1e6)
     ranking: float = setting(0.7, "the ranking loss's share; the rest is log loss", 0, 0.99)

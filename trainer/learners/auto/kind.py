@@ -27,7 +27,7 @@ LEAST_INSTRUCTIONS = 400
 @dataclass(frozen=True)
 class Settings:
     all_attributes: bool = setting(False, "learn from every attribute, not the error counters")
-    stalls: bool = setting(True, "power-on hours that stand still may count as a sign")
+    stalls: bool = setting(False, additive.STALLS)
     instructions: int = setting(
         0, "the most for a reading on Cortex-M0; 0 is 1,500, or more with a larger budget", 0, 1e9
     )

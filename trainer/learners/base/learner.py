@@ -14,6 +14,7 @@ from ....edge.pipeline import Pipeline
 from ...features.attributes import ERROR_COUNTERS
 from ...features.names import build_pipeline
 from ...features.selection import selected_pipeline
+from ...fleet.fleet import Fleet
 from ...fleet.histories import Histories
 from ...fleet.labels import Sample, sample_rows
 from .options import TrainOptions
@@ -34,6 +35,8 @@ class Fit:
     """A score a row from the model before rounding, to measure what rounding cost."""
     remarks: tuple[str, ...] = ()
     """Lines for the user, such as what a search chose."""
+    without: Callable[[Collection[str]], "Fit"] | None = None
+    """Fits the same design again, quickly, leaving out the drives with these serial numbers."""
 
     def model(self, notes: Mapping[str, str | int] | None = None) -> Model:
         threshold = SCORE_MIN if self.threshold is None else self.threshold
@@ -48,6 +51,8 @@ class Task:
     attributes: tuple[str, ...]
     options: TrainOptions
     notes: Mapping[str, str | int] = field(default_factory=dict)
+    fleet: Fleet | None = None
+    """Every drive that may be fitted on, where `histories` may hold only a sample of them."""
 
     def pipeline(self, features: str) -> Pipeline:
         """The named features of each attribute, thinned if the user asked for selection."""

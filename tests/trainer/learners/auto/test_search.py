@@ -126,17 +126,17 @@ def test_totals_that_climb_on_every_drive_are_no_sign(days):
     assert mean_fdr(train(table, ADDITIVE), table) < 0.1
 
 
-def test_stalled_hours_count_unless_turned_off_and_missing_ones_never():
+def test_stalled_hours_count_only_when_turned_on_and_missing_ones_never():
     def stalling(random, sick, drive, day):
         return {"smart_5_raw": drive % 7, "smart_9_raw": np.where(sick, 10**5, 24 * day)}
 
     table = made_fleet(stalling)
-    model = train(table, ADDITIVE)
+    model = train(table, TrainOptions(kind="additive", settings={"stalls": True}))
     assert "smart_9_raw.delta" in feature_names(model.pipeline)
     assert mean_fdr(model, table) > 0.9
     assert mean_fdr(model, table.drop("smart_9_raw")) < 0.2
-    without = train(table, TrainOptions(kind="additive", settings={"stalls": False}))
-    assert "smart_9_raw" not in without.columns
+    for options in (ADDITIVE, TrainOptions()):
+        assert "smart_9_raw" not in train(table, options).columns
 
 
 @pytest.mark.slow
