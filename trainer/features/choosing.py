@@ -33,7 +33,11 @@ def chosen_attributes(
 
 
 def within_memory(
-    fleet: Fleet, seed: int, most_values: int = MOST_VALUES, most_rows: int = MOST_VALUES
+    fleet: Fleet,
+    seed: int,
+    most_values: int = MOST_VALUES,
+    most_rows: int = MOST_VALUES,
+    quiet: bool = False,
 ) -> Fleet:
     """Whole drives at random, up to a bound on memory. Failed ones may take half of it."""
     order = np.argsort(draws(fleet.drives["serial_number"], seed, "fit"))
@@ -44,6 +48,6 @@ def within_memory(
         queue = order[members[order]]
         before = np.cumsum(rows[queue]) - rows[queue] + rows[chosen].sum()
         chosen[queue[: max(int((before < room * share).sum()), 1)]] = True
-    if not chosen.all():
+    if not chosen.all() and not quiet:
         log.info("fitting on %s of %s drives", f"{chosen.sum():,}", f"{len(chosen):,}")
     return fleet.of_drives(chosen)

@@ -111,3 +111,5 @@ class Learner(Generic[S]):
     needs_failures: Callable[[S], bool] = lambda settings: True
     optional_columns: Callable[[S], Collection[str]] = lambda settings: ()
     """Read beside the preferred ones where the data has them, unless the user names attributes."""
+    reads_whole_fleet: bool = False
+    """It learns from `Task.fleet`, so a bound on `Task.histories` costs it no drive."""
