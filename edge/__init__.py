@@ -3,6 +3,7 @@
 from .errors import ModelError, PrefailError, StateError
 from .model import Model
 from .predictor import Prediction, Predictor
+from .risk import RiskTable
 from .version import VERSION
 
 __all__ = [
@@ -12,5 +13,6 @@ __all__ = [
     "Prediction",
     "Predictor",
     "PrefailError",
+    "RiskTable",
     "StateError",
 ]

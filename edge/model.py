@@ -13,6 +13,7 @@ from .errors import ModelError, require
 from .kernel import Kernel
 from .kernels import kernel_class
 from .pipeline import Pipeline
+from .risk import RISK_NOTE, RiskTable
 
 MAX_STATE_WORDS = 16_384
 
@@ -31,6 +32,7 @@ class Model:
             fields.kernel_data, len(self.pipeline.features)
         )
         self.alarm = Alarm(fields.threshold, fields.votes, fields.window)
+        self.risk_table = RiskTable.from_blob(self.blob, fields.threshold)
         self.alarm_word = self.pipeline.state_words
         self.kernel_word = self.alarm_word + self.alarm.state_words
         self.state_words = self.kernel_word + self.kernel.state_words
@@ -53,6 +55,7 @@ class Model:
         kernel: Kernel,
         alarm: Alarm | None = None,
         notes: Mapping[str, str | int] | None = None,
+        risk: RiskTable | None = None,
     ) -> Self:
         alarm = alarm or Alarm()
         names = [
@@ -60,7 +63,12 @@ class Model:
             for index, source in enumerate(pipeline.inputs)
             if attribute_code(source.column) == NAMED
         ]
-        all_notes = {**(notes or {}), **({"names": names} if names else {})}
+        plain = {**(notes or {}), **({"names": names} if names else {})}
+        all_notes: dict[str, object] = dict(sorted(plain.items()))
+        if risk is not None and (risk.steps or risk.thresholds):
+            require(risk.suits(alarm.threshold), "a stricter threshold lies below its own")
+            all_notes.pop(RISK_NOTE, None)
+            all_notes[RISK_NOTE] = risk.to_bytes()  # last, where both runtimes look for it
         fields = Fields(
             pipeline.cadence_seconds,
             pipeline.inputs_table(),
@@ -70,9 +78,21 @@ class Model:
             alarm.threshold,
             alarm.votes,
             alarm.window,
-            packed(dict(sorted(all_notes.items()))),
+            packed(all_notes),
         )
         return cls(seal(fields))
+
+    def with_risk(self, risk: RiskTable | None) -> Self:
+        """The same predictor with another risk table, or with none. Its id changes."""
+        return self.assemble(self.pipeline, self.kernel, self.alarm, self.notes, risk)
+
+    @property
+    def risk(self) -> RiskTable | None:
+        """None for an old model, and for one that was trained without dated failures.
+
+        The latter still keeps its stricter thresholds in `risk_table`, which is never None.
+        """
+        return self.risk_table if self.risk_table.steps else None
 
     @property
     def id(self) -> int:
@@ -88,7 +108,7 @@ class Model:
 def _read_notes(
     data: bytes,
 ) -> tuple[dict[str, str | int], dict[int, tuple[str, tuple[str, ...]]]]:
-    """Notes never touch a score and C never reads them, so what is malformed is passed over."""
+    """Notes never touch a score, so what is malformed is passed over."""
     try:
         notes: Any = msgpack.unpackb(data)
     except (ValueError, msgpack.UnpackException):

@@ -91,7 +91,9 @@ class Recipe:
         self._check_classes(fleet)
         held_out = _held_out(fleet, options.seed)
         fitted = fleet.of_drives(~held_out)
-        histories = within_memory(fitted, options.seed, MOST_FIT_VALUES, MOST_FIT_ROWS).gather()
+        quiet = self.learner.reads_whole_fleet
+        sample = within_memory(fitted, options.seed, MOST_FIT_VALUES, MOST_FIT_ROWS, quiet=quiet)
+        histories = sample.gather()
         if not good_rows(histories, options.horizon_days).any():
             raise PrefailError(
                 f"{fleet.name}: no good drive has a record longer than the horizon of"
@@ -99,7 +101,8 @@ class Recipe:
             )
         notes = _notes(histories, options)
         with stage(f"Fitting {options.kind}"):
-            fit = self.learner.fit(Task(histories, attributes, options, notes), self.settings)
+            task = Task(histories, attributes, options, notes, fleet=fitted)
+            fit = self.learner.fit(task, self.settings)
             notes |= _rounding_note(fit, histories, options.horizon_days)
         for remark in fit.remarks:
             log.info("%s", remark)
