@@ -1,5 +1,7 @@
 """An external sort by drive: rows go into runs, and a shard takes its drives from every run."""
 
+import os
+import secrets
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -23,10 +25,14 @@ def row_bytes(columns: int) -> int:
 
 
 class Runs:
-    """Collects batches in their order, in memory at first and on disk once they outgrow it."""
+    """Collects batches in their order, in memory at first and on disk once they outgrow it.
+
+    `on_disk` is for a cluster, whose workers read the runs and may run as another user.
+    """
 
     def __init__(self, folder: Path, on_disk: bool) -> None:
-        self._folder = folder
+        self._scratch = folder.parent
+        self._folder = _opened_to_workers(folder) if on_disk else folder
         self._on_disk = on_disk
         self._held: list[pl.DataFrame] = []
         self._files: list[Path] = []
@@ -56,9 +62,10 @@ class Runs:
         path = self._folder / f"run-{len(self._files)}.parquet"
         try:
             run.write_parquet(path, compression="lz4", row_group_size=ROW_GROUP_ROWS)
+            path.chmod(0o644)  # whatever the umask; the folder decides who can reach it
         except (OSError, pl.exceptions.ComputeError) as error:
             raise PrefailError(
-                f"{self._folder.parent}: no room for temporary files; free some, or use --scratch"
+                f"{self._scratch}: no room for temporary files; free some, or use --scratch"
             ) from error
         self._files.append(path)
 
@@ -79,6 +86,17 @@ class Shard:
         return rows.rechunk()
 
 
+def _opened_to_workers(private: Path) -> Path:
+    """A folder in `private` that anyone can enter who is told its name, and nobody can find."""
+    folder = private / secrets.token_hex(16)
+    folder.mkdir()
+    for path in private.glob("*.*"):
+        path.chmod(0o600)
+    for path in (folder, private):
+        path.chmod(0o711)
+    return folder
+
+
 def _bytes(batch: pl.DataFrame) -> int:
     return batch.height * row_bytes(batch.width)
 
@@ -86,8 +104,11 @@ def _bytes(batch: pl.DataFrame) -> int:
 def _scan(run: Run) -> pl.LazyFrame:
     if isinstance(run, pl.DataFrame):
         return run.lazy()
-    if not run.exists():
-        raise PrefailError(f"a worker cannot see {run.parent}; give --scratch a shared folder")
+    if not os.access(run, os.R_OK):
+        raise PrefailError(
+            f"a worker cannot read the temporary files in {run.parent}; give --scratch a folder"
+            " that every worker sees under that path and is allowed to enter"
+        )
     return pl.scan_parquet(run, glob=False)
 
 

@@ -9,12 +9,19 @@ from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import NamedTuple, TypeVar
 
+import numpy as np
+import polars as pl
+
 from ...edge.errors import PrefailError
 
 T = TypeVar("T")
 R = TypeVar("R")
 CONNECT_SECONDS = 10
 MAX_THREADS = 16  # each holds a shard, so this bounds memory
+
+# If Polars was imported before NumPy, it reaches NumPy through a proxy that breaks when two threads
+# make its first use together. Make that use now: here, and on every worker that imports this.
+pl.Series(np.zeros(1))
 
 
 class Workers(NamedTuple):

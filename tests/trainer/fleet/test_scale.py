@@ -14,6 +14,7 @@ from functools import partial
 import polars as pl
 import pytest
 
+from prefail.edge import PrefailError
 from prefail.trainer import DataOptions, TrainOptions, convert, evaluate, score, train
 from prefail.trainer.fleet import shards
 from prefail.trainer.fleet.fleet import Fleet
@@ -101,6 +102,52 @@ def test_files_parsed_at_once_keep_their_order_and_their_counts(cli, tmp_path):
     _, out, err = cli("convert", tmp_path)
     assert out.splitlines()[1] == "2020-01-01,A,,19"
     assert "rows without a serial number dropped: 20\n" in err
+
+
+FIRST_USE_IN_THREADS = """
+import polars as pl, sys, threading
+from concurrent.futures import ThreadPoolExecutor
+assert "numpy" not in sys.modules
+import prefail.trainer.fleet.fleet, numpy as np
+
+# Hold two threads inside Polars' proxy for NumPy, if they get there, so that they surely race.
+proxies = sys.modules.get("polars._dependencies") or sys.modules["polars.dependencies"]
+real, both, turn = proxies.import_module, threading.Barrier(2), threading.Lock()
+def together(name):
+    if name == "numpy":
+        both.wait(60)
+        turn.acquire(timeout=0.3)
+    return real(name)
+proxies.import_module = together
+with ThreadPoolExecutor(2) as pool:
+    list(pool.map(lambda _: pl.DataFrame({"a": np.arange(2)}), range(2)))
+"""
+
+
+def test_threads_may_be_first_to_use_numpy_through_polars():
+    """In a fresh process that imports what every worker does."""
+    subprocess.run([sys.executable, "-c", FIRST_USE_IN_THREADS], check=True)
+
+
+def test_a_worker_under_another_user_reaches_the_runs_and_nobody_can_list_them(fleet, tmp_path):
+    private = tmp_path / "private"
+    private.mkdir(0o700)
+    (private / "table.parquet").write_text("the caller's own table")
+    umask = os.umask(0o077)
+    try:
+        runs = shards.Runs(private, on_disk=True)
+        runs.add(fleet)
+        [run] = runs.finish()
+    finally:
+        os.umask(umask)
+    paths = (private, run.parent, run, private / "table.parquet")
+    assert [path.stat().st_mode & 0o007 for path in paths] == [0o1, 0o1, 0o4, 0]
+
+    shard = shards.Shard([run], dict(fleet.schema), "", "~")
+    assert shard.rows().height == fleet.height
+    run.unlink()
+    with pytest.raises(PrefailError, match=r"a worker cannot read the temporary files.*--scratch"):
+        shard.rows()
 
 
 def wait_for(condition):
