@@ -7,6 +7,7 @@ import lightgbm
 import numpy as np
 import polars as pl
 import pytest
+from scipy.special import logit
 from sklearn import ensemble, linear_model, tree
 
 from prefail.edge import Model, PrefailError
@@ -77,7 +78,12 @@ def test_sklearn_splits_decide_alike(estimator, missing):
         {"objective": "binary"},
         {"objective": "binary", "use_missing": False},
         {"objective": "regression"},
+        {"objective": "binary", "sigmoid": 2.5},
+        {"objective": "binary", "boosting": "dart", "drop_rate": 0.5, "skip_drop": 0},
+        {"objective": "cross_entropy"},
+        {"objective": "poisson"},
         {"objective": "binary", "boosting": "rf", "bagging_freq": 1, "bagging_fraction": 0.7},
+        {"objective": "regression", "boosting": "rf", "bagging_freq": 1, "bagging_fraction": 0.7},
     ],
     ids=str,
 )
@@ -86,7 +92,42 @@ def test_lightgbm_splits_decide_alike(parameters, missing, blanks_in_training):
     table = rows(600, 0) if blanks_in_training else rows(600, 0).clip(0)
     data = lightgbm.Dataset(filled(table, missing), labels(table))
     booster = lightgbm.train(QUIET | parameters, data, 8)
-    assert_same(booster, lambda table: booster.predict(table, raw_score=True), missing, 8)
+    # From the prediction itself: LightGBM's raw score is a sum even where it predicts by the mean.
+    unlink = {"regression": np.asarray, "poisson": np.log}.get(parameters["objective"], logit)
+    assert_same(booster, lambda table: unlink(booster.predict(table)), missing, 8)
+
+
+def test_lightgbm_stopped_early_keeps_its_best_trees():
+    table, other = rows(600, 0), rows(300, 5)
+    data, held_out = (lightgbm.Dataset(filled(t, np.nan), labels(t)) for t in (table, other))
+    booster = lightgbm.train(
+        QUIET | {"objective": "binary", "learning_rate": 0.5},
+        data,
+        50,
+        valid_sets=[held_out],
+        callbacks=[lightgbm.early_stopping(5, verbose=False)],
+        keep_training_booster=True,
+    )
+    assert booster.best_iteration < booster.num_trees()
+    assert_same(booster, lambda table: logit(booster.predict(table)), np.nan, booster.num_trees())
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ("pandas_categorical:null", "pandas_categorical:[[0, 2, 300]]", "pandas category"),
+        ("version=v4", "version=v5", "newer"),
+        ("sigmoid:1", "sigmoid:-1", "sigmoid"),
+    ],
+)
+def test_lightgbm_options_that_cannot_be_honoured_are_refused(tmp_path, old, new, cause):
+    table = rows(300, 0)
+    data = lightgbm.Dataset(table, labels(table))
+    text = lightgbm.train(QUIET | {"objective": "binary"}, data, 2).model_to_string()
+    assert old in text
+    (tmp_path / "model.txt").write_text(text.replace(old, new))
+    with pytest.raises(PrefailError, match=cause):
+        import_model(tmp_path / "model.txt", threshold=0, names=NAMES)
 
 
 def test_zero_as_missing_is_kept_or_refused():

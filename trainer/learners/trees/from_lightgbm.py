@@ -1,5 +1,6 @@
 """LightGBM's text format as an ensemble. It is parsed here, so damage cannot crash the process."""
 
+import json
 import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import TypeVar
@@ -13,14 +14,15 @@ T = TypeVar("T", int, float)
 # The bits of `decision_type`.
 CATEGORICAL, DEFAULT_LEFT, ZERO_IS_MISSING, NAN_IS_MISSING = 1, 2, 4, 8
 LARGEST_LEAF = 1e100
+VERSIONS = ("v2", "v3", "v4")
 
 
 def lightgbm_ensemble(text: str, missing: float | Sequence[float]) -> tuple[Ensemble, list[str]]:
-    """The trees, whose sum is LightGBM's raw score, and the names of their features.
+    """The trees and their features' names. The trees sum to the prediction, before any link.
 
     `missing` is what stood for a missing value, in every feature or in each: NaN or a number.
     """
-    body, end, _ = text.replace("\r\n", "\n").partition("\nend of trees")
+    body, end, trailer = text.replace("\r\n", "\n").partition("\nend of trees")
     if not body.startswith("tree\n"):
         raise PrefailError(
             "not a LightGBM text model; write one with Booster.save_model, or pass a scikit-learn"
@@ -32,9 +34,13 @@ def lightgbm_ensemble(text: str, missing: float | Sequence[float]) -> tuple[Ense
             raise ValueError("trees are missing")
         if header["num_tree_per_iteration"] != "1":
             raise PrefailError("the model has several classes; fit it with objective=binary")
+        if header["version"] not in VERSIONS:
+            raise PrefailError("the model's format is newer than LightGBM 4's; save it with that")
+        _check_categories(header, trailer)
         names = header["feature_names"].split(" ")
         stand_ins = missing if isinstance(missing, Sequence) else [missing] * len(names)
-        return Ensemble(tuple(_tree(block, names, stand_ins) for block in blocks)), names
+        factor = _leaf_factor(header, len(blocks))
+        return Ensemble(tuple(_tree(block, names, stand_ins, factor) for block in blocks)), names
     except (KeyError, ValueError) as error:
         cause = f"no {error.args[0]}" if isinstance(error, KeyError) else str(error)[:80]
         raise PrefailError(f"the LightGBM model is damaged ({cause}); save it again") from error
@@ -44,7 +50,27 @@ def _fields(block: str) -> dict[str, str]:
     return {key: value for key, _, value in (line.partition("=") for line in block.split("\n"))}
 
 
-def _tree(fields: Mapping[str, str], names: list[str], missing: Sequence[float]) -> list[Node]:
+def _leaf_factor(header: Mapping[str, str], trees: int) -> float:
+    """`boosting=rf` averages its trees, and `sigmoid` scales a binary model's log-odds."""
+    words = header.get("objective", "").split()
+    sigmoid = float(dict(word.partition(":")[::2] for word in words).get("sigmoid", 1))
+    if not 0 < sigmoid < math.inf:
+        raise ValueError("sigmoid is not a positive number")
+    return sigmoid / max(trees, 1) if "average_output" in header else sigmoid
+
+
+def _check_categories(header: Mapping[str, str], trailer: str) -> None:
+    """LightGBM replaces a pandas category by its place in a list, even if it splits by size."""
+    lists = json.loads(trailer.partition("\npandas_categorical:")[2].partition("\n")[0] or "null")
+    # A numeric column's entry is its range in brackets.
+    others = sum(not info.startswith("[") for info in header["feature_infos"].split())
+    if isinstance(lists, list) and len(lists) > others:
+        raise PrefailError("the model reads an ordered pandas category; fit it on plain numbers")
+
+
+def _tree(
+    fields: Mapping[str, str], names: list[str], missing: Sequence[float], factor: float
+) -> list[Node]:
     if fields.get("is_linear", "0") != "0":
         raise PrefailError("the model has linear leaves; fit it with linear_tree=false")
     splits = int(fields["num_leaves"]) - 1
@@ -55,7 +81,7 @@ def _tree(fields: Mapping[str, str], names: list[str], missing: Sequence[float])
             raise ValueError(f"{key} does not hold {count} numbers")
         return values
 
-    leaves = [Node(value) for value in numbers("leaf_value", float, splits + 1)]
+    leaves = [Node(value * factor) for value in numbers("leaf_value", float, splits + 1)]
     if any(abs(leaf.value) > LARGEST_LEAF for leaf in leaves):
         raise ValueError("a leaf is out of range")
     if not splits:
