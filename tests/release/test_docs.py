@@ -30,6 +30,17 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
 
 
+def links(page):
+    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
+        yield (page.parent / path).resolve() if path else page, anchor
+
+
+def anchors(page):
+    """As GitHub makes them from headings."""
+    headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("guide", GUIDES + REFERENCES)
 def test_a_guide_runs_from_top_to_bottom(guide, tmp_path):
@@ -55,8 +66,18 @@ def test_commands_parse_and_links_resolve(page):
         for line in re.findall(r"^(?:\$ )?prefail (.*)", block.replace("\\\n", " "), re.MULTILINE):
             words = shlex.split(re.split(r" [|&>;]", line)[0], comments=True)
             assert parse(words).run
-    for link in re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text()):
-        assert (page.parent / link).exists(), link
+    for file, anchor in links(page):
+        assert file.exists(), file
+        assert not anchor or anchor in anchors(file), f"{file.name}#{anchor}"
+
+
+def test_every_page_is_sorted_into_the_manual_and_can_be_reached_from_the_readme():
+    assert not list(ROOT.glob("docs/*.md"))
+    reached, waiting = set(), [ROOT / "README.md"]
+    while waiting:
+        reached.add(page := waiting.pop())
+        waiting += {file for file, _ in links(page) if file.suffix == ".md"} - reached
+    assert not set(PAGES) - reached
 
 
 def test_the_contributors_example_is_a_learner(histories):
