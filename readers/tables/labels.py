@@ -3,9 +3,11 @@
 import re
 import unicodedata
 
+import numpy as np
 import polars as pl
 
 from ...edge.errors import PrefailError
+from ...edge.pipeline import DAY_SECONDS
 from ...host.tally import Tally
 from ..problems import quoted
 from .numbers import MISSING
@@ -50,3 +52,19 @@ def read_labels(place: str, column: pl.Series, failed_label: str | None, tally: 
 def _word(spelling: str) -> str:
     word = unicodedata.normalize("NFKC", spelling).strip().casefold()
     return re.sub(r"^\+(?=\d)|(?<=\d)([.,]0*)?(e\+?0+)?$", "", word)
+
+
+def refuse_repeated_labels(drive: np.ndarray, failure: np.ndarray, seconds: np.ndarray) -> None:
+    """Stop if most failed drives are marked on day after day, which would lose their histories.
+
+    The arrays are by row, sorted by drive and time.
+    """
+    drive, seconds = drive[failure], seconds[failure]
+    _, first, marks = np.unique(drive, return_index=True, return_counts=True)
+    repeated = (marks > 2) & (seconds[first + marks - 1] - seconds[first] >= 2 * DAY_SECONDS)
+    if 2 * repeated.sum() > len(marks):
+        raise PrefailError(
+            f"the label marks many days of each failed drive (up to {marks.max():,} readings), "
+            "not only its day of failure; give --whole-drive-labels to take each marked drive's "
+            "last reading as its failure"
+        )
