@@ -22,9 +22,9 @@ def check_name(name: str) -> None:
         )
 
 
-def comment(text: object) -> str:
+def comment(text: object, most: int | None = 80) -> str:
     """Text that can neither end a C or Verilog comment nor form a trigraph or a splice."""
-    return re.sub(r"[^A-Za-z0-9 _.,:;()=+%<>-]", "_", str(text))[:80]
+    return re.sub(r"[^A-Za-z0-9 _.,:;()=+%<>-]", "_", str(text))[:most]
 
 
 def rows(items: Iterable[object], indent: int = 4) -> str:

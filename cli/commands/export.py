@@ -2,6 +2,7 @@
 
 from argparse import ArgumentParser, Namespace
 
+from ...edge.errors import PrefailError
 from ...edge.model import Model
 from ...host.wording import printable
 from ..arguments import add_json, add_model
@@ -15,6 +16,7 @@ from ..verilog_export import (
 
 EXAMPLES = (
     "prefail export model.pfm --to c -o predictor",
+    "prefail export model.pfm --to c --specialise -o predictor",
     "prefail export model.pfm --to verilog -o core --drives 8",
 )
 
@@ -24,6 +26,12 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--to", choices=["c", "verilog"], required=True)
     parser.add_argument("-o", "--output", metavar="DIR", required=True)
     parser.add_argument("--name", default="smart", help="starts each symbol (default: smart)")
+    parser.add_argument(
+        "--specialise",
+        action="store_true",
+        help="for C: generate code for this one model, which is faster than the table-driven"
+        " runtime and is called in the same way",
+    )
     add_json(parser)
     add_verilog_options(parser)
 
@@ -32,9 +40,11 @@ def run(args: Namespace) -> int:
     from ...codegen import export_c
 
     check_verilog_options(args)
+    if args.specialise and args.to != "c":
+        raise PrefailError("--specialise is for C; give --to c, or leave it out")
     model = Model.load(args.model)
     if args.to == "c":
-        export_c(model, args.output, args.name)
+        export_c(model, args.output, args.name, args.specialise)
     else:
         write_verilog(model, args)
     if not args.json:

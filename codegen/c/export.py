@@ -2,26 +2,36 @@
 
 from pathlib import Path
 
-from ...edge.attributes import attribute_code
 from ...edge.model import Model
-from ...edge.pipeline import Op
 from ...edge.version import VERSION
 from ...host.files import write_folder
-from ...host.wording import duration
 from ..templating import DEFAULT_NAME, check_name, render
 from ..vectors.hard_cases import golden_cases
 from ..vectors.reference import expected_outcomes, state_crc
-from .runtime import RUNTIME_VERSION, runtime_files
+from .header import model_header
+from .runtime import runtime_files
 
 RUNTIME_FOLDER = "prefail"
 
 
-def export_c(model: Model, folder: str | Path, name: str = DEFAULT_NAME) -> None:
-    """Write the folder. Its symbols start with `name`, so that models can share a program."""
-    write_folder(folder, c_files(model, name))
+def export_c(
+    model: Model, folder: str | Path, name: str = DEFAULT_NAME, specialise: bool = False
+) -> None:
+    """Write the folder. Its symbols start with `name`, so that models can share a program.
+
+    With `specialise` the model's header holds code for this one model in place of tables.
+    """
+    write_folder(folder, c_files(model, name, specialise))
 
 
-def c_files(model: Model, name: str = DEFAULT_NAME) -> dict[str, bytes | str]:
+def is_specialised(folder: str | Path, symbol: str) -> bool:
+    header = Path(folder) / f"{symbol}.h"
+    return header.is_file() and b'#include "prefail_specialised.h"' in header.read_bytes()
+
+
+def c_files(
+    model: Model, name: str = DEFAULT_NAME, specialise: bool = False
+) -> dict[str, bytes | str]:
     check_name(name)
     runtime = {f"{RUNTIME_FOLDER}/{path}": text for path, text in runtime_files().items()}
     values = {
@@ -30,12 +40,13 @@ def c_files(model: Model, name: str = DEFAULT_NAME) -> dict[str, bytes | str]:
         "symbol": f"{name}_model",
         "macro": f"{name.upper()}_MODEL",
         "version": VERSION,
+        "specialised": specialise,
         "sources": [path for path in runtime if path.endswith(".c")],
     }
     return {
         **runtime,
         f"{name}_model.pfm": model.blob,
-        f"{name}_model.h": model_header(model, name),
+        f"{name}_model.h": model_header(model, name, specialise),
         "example.c": render("c/example.c.j2", **values),
         "selftest.c": render("c/selftest.c.j2", vectors=_golden_vectors(model), **values),
         "CMakeLists.txt": render("c/CMakeLists.txt.j2", **values),
@@ -45,20 +56,6 @@ def c_files(model: Model, name: str = DEFAULT_NAME) -> dict[str, bytes | str]:
         "zephyr/CMakeLists.txt": render("c/zephyr/CMakeLists.txt.j2", **values),
         "README.md": render("c/README.md.j2", **values),
     }
-
-
-def model_header(model: Model, name: str = DEFAULT_NAME) -> str:
-    return render(
-        "c/model.h.j2",
-        model=model,
-        symbol=f"{name}_model",
-        macro=f"{name.upper()}_MODEL",
-        version=VERSION,
-        runtime_version=RUNTIME_VERSION,
-        cadence=duration(model.pipeline.cadence_seconds),
-        inputs=[(source, attribute_code(source.column)) for source in model.pipeline.inputs],
-        uses_windows=any(feature.op == Op.WINDOW for _, feature in model.pipeline.features),
-    )
 
 
 def _golden_vectors(model: Model) -> list[dict[str, object]]:

@@ -57,9 +57,18 @@ typedef struct prefail_result {
     bool alarm;    /* score >= the model's threshold */
 } prefail_result;
 
+/* A byte of a model's tables. An AVR copies constants to RAM unless told otherwise: to keep them in
+ * flash, define PREFAIL_AVR_FLASH for every file and use -std=gnu99 or later. A blob that you give
+ * to prefail_load must then be in flash too (PROGMEM). */
+#if defined(PREFAIL_AVR_FLASH) && !defined(__cplusplus)
+typedef __flash uint8_t prefail_rom;
+#else
+typedef uint8_t prefail_rom;
+#endif
+
 typedef struct prefail_model prefail_model;
-typedef int32_t prefail_kernel_stage(const uint8_t *data, const int16_t *features, uint16_t *state,
-                                     uint32_t elapsed);
+typedef int32_t prefail_kernel_stage(const prefail_rom *data, const int16_t *features,
+                                     uint16_t *state, uint32_t elapsed);
 typedef int32_t prefail_window_stage(uint16_t *ring, uint32_t span, uint32_t elapsed,
                                      uint32_t growth);
 typedef int32_t prefail_vote_stage(const prefail_model *model, uint16_t *state, int32_t score);
@@ -77,10 +86,10 @@ struct prefail_model {
     uint8_t window;
     uint16_t alarm_word;
     uint16_t kernel_word;
-    const uint8_t *inputs;
-    const uint8_t *features;
-    const uint8_t *kernel_data;
-    prefail_kernel_stage *kernel;
+    const prefail_rom *inputs;
+    const prefail_rom *features;
+    const prefail_rom *kernel_data;
+    prefail_kernel_stage *kernel;       /* NULL if the model is specialised */
     prefail_window_stage *slide_window; /* NULL if unused, so that it is not linked */
     prefail_vote_stage *vote;           /* likewise */
 };

@@ -2,7 +2,7 @@
 #ifndef PREFAIL_INTERNAL_H
 #define PREFAIL_INTERNAL_H
 
-#include "prefail.h"
+#include "prefail_common.h"
 
 #define PF_MISSING (-1)
 #define PF_FEATURE_MAX INT32_C(32767)

@@ -22,7 +22,10 @@ prefail_result prefail_step(const prefail_model *model, uint16_t *state, uint32_
     const uint32_t last = pf_read32(state + PF_TICK_WORD);
     const bool started = state[PF_STARTED_WORD] != 0u;
     prefail_result result;
-    if (started && tick == last) {
+    if (model->kernel == NULL) {
+        prefail_any_function *const step = (prefail_any_function *)model->vote;
+        result.score = ((prefail_whole_step *)step)(state, tick, values);
+    } else if (started && tick == last) {
         result.score = pf_signed32(pf_read32(state + PF_SCORE_WORD));
     } else {
         uint32_t elapsed = 0u;

@@ -1,0 +1,48 @@
+"""The header that holds a compiled-in model, in either form."""
+
+from ...edge.attributes import attribute_code
+from ...edge.model import Model
+from ...edge.pipeline import Op
+from ...edge.version import VERSION
+from ...host.wording import duration
+from ..templating import DEFAULT_NAME, render
+from .runtime import RUNTIME_VERSION
+from .specialised.step import SpecialisedStep
+
+
+def model_header(model: Model, name: str = DEFAULT_NAME, specialise: bool = False) -> str:
+    symbol = f"{name}_model"
+    step = SpecialisedStep(model, symbol) if specialise else None
+    tables = {"inputs": model.fields.inputs, "features": model.fields.features}
+    if not step or step.calls_runtime:
+        tables["kernel_data"] = model.fields.kernel_data
+    tables["risk_entries"] = model.risk_table.entry_bytes()
+    return render(
+        "c/model.h.j2",
+        model=model,
+        symbol=symbol,
+        macro=symbol.upper(),
+        version=VERSION,
+        runtime_version=RUNTIME_VERSION,
+        cadence=duration(model.pipeline.cadence_seconds),
+        inputs=[(source, attribute_code(source.column)) for source in model.pipeline.inputs],
+        tables=tables,
+        step=step and step.source(),
+        stages=_whole_step(symbol) if step else _stages(model, symbol),
+    )
+
+
+def _stages(model: Model, symbol: str) -> list[str]:
+    """The last four fields of prefail_model. A stage that is not named here is not linked."""
+    uses_windows = any(feature.op == Op.WINDOW for _, feature in model.pipeline.features)
+    return [
+        f"{symbol}_kernel_data",
+        f"prefail_{model.kernel.name}_score",
+        "prefail_slide_window" if uses_windows else "NULL",
+        "prefail_vote" if model.alarm.window > 1 else "NULL",
+    ]
+
+
+def _whole_step(symbol: str) -> list[str]:
+    """See prefail_whole_step in prefail_common.h."""
+    return [*["NULL"] * 3, f"(prefail_vote_stage *)(prefail_any_function *){symbol}_step"]

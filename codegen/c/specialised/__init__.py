@@ -1,0 +1,1 @@
+"""One model's step as C of its own, with every constant folded in."""

@@ -1,0 +1,119 @@
+"""What a model's step has to do, and where in the state each part keeps its words."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from ....edge.attributes import CLOCKS, NAMED, NORMALIZED, attribute_code
+from ....edge.model import Model
+from ....edge.pipeline import INPUTS_WORD, WINDOW_HEADER_WORDS, Feature, Input, Op
+from ....host.wording import Wording
+from .syntax import Definition, Statement
+
+# Ops whose word stays zero for as long as the counter does.
+_RESTING_OPS = {Op.LEVEL, Op.LOG_LEVEL, Op.DELTA, Op.DECAY, Op.RISES}
+# Attributes that are not zero on a working drive, so that a test for zero would be wasted.
+_BUSY = {
+    *CLOCKS,
+    *(f"smart_{id_}_raw" for id_ in (4, 12, 190, 193, 194, 240, 241, 242)),
+    *(f"nvme_{name}" for name in ("temperature", "available_spare", "power_cycles")),
+    *(f"nvme_{name}" for name in ("data_units_read", "data_units_written")),
+    *(f"nvme_{name}" for name in ("host_reads", "host_writes", "controller_busy_time")),
+}
+
+
+class Shape(NamedTuple):
+    """Inputs of one shape share the function that advances their features."""
+
+    features: tuple[Feature, ...]
+    lifetime: bool | None
+    """None if the inputs differ in this, so that the function takes it as an argument."""
+    field: tuple[int, int] | None
+    """Shift and width. None if the inputs differ in these, so that the caller decodes."""
+
+    @property
+    def ring_words(self) -> int:
+        return sum(WINDOW_HEADER_WORDS + f.span for f in self.features if f.op == Op.WINDOW)
+
+
+class Counter(NamedTuple):
+    """An input of the model, and its place in the state."""
+
+    number: int
+    source: Input
+    shape: Shape
+    seen_word: int
+    features: range
+    ring_word: int
+
+    @property
+    def can_rest(self) -> bool:
+        """Whether the step tests for a counter that stays at zero, and then skips it."""
+        normalised = attribute_code(self.source.column) >> 8 == NORMALIZED >> 8
+        busy = normalised or self.source.column in _BUSY
+        return not busy and all(feature.op in _RESTING_OPS for feature in self.shape.features)
+
+
+@dataclass(frozen=True)
+class KernelCode:
+    """A kernel's share of the step, which leaves its result in the variable `score`."""
+
+    definitions: Sequence[Definition]
+    start: int = 0
+    """The first value of `score`."""
+    by_input: Mapping[int, Sequence[Statement]] = field(default_factory=dict)
+    """What follows the update of an input. It is skipped when the input is at rest."""
+    finish: Sequence[Statement] = ()
+
+
+class Plan:
+    def __init__(self, model: Model, symbol: str) -> None:
+        self.model, self.symbol = model, symbol
+        self.wording = Wording(model.pipeline)
+        self.counters: list[Counter] = []
+        self.names: list[str] = []
+        """A C identifier for each feature."""
+        ring = model.pipeline.windows_word
+        for number, source in enumerate(model.pipeline.inputs):
+            shape, first = _shape(source, model.pipeline.inputs), len(self.names)
+            features = range(first, first + len(source.features))
+            seen = INPUTS_WORD + 2 * number
+            self.counters.append(Counter(number, source, shape, seen, features, ring))
+            ring += shape.ring_words
+            # A user's own column name need not be an identifier.
+            stem = f"input_{number}" if attribute_code(source.column) == NAMED else source.column
+            for feature in source.features:
+                name = f"{stem}_{feature_word(feature)}"
+                self.names.append(f"{name}_{len(self.names)}" if name in self.names else name)
+
+    def load(self, features: Iterable[int], c_type: str = "int_fast16_t") -> list[Statement]:
+        """Named copies of some of the array `features`."""
+        used = sorted(set(features))
+        copies = [f"const {c_type} {self.names[index]} = features[{index}];" for index in used]
+        return [*copies] or ["(void)features;"]
+
+    def scored_by(self, *definitions: Definition, arguments: str = "features") -> KernelCode:
+        """A kernel whose last definition is the function named `self.kernel_function`."""
+        return KernelCode(definitions, finish=[f"score += {self.kernel_function}({arguments});"])
+
+    @property
+    def kernel_function(self) -> str:
+        return f"{self.symbol}_kernel"
+
+
+def _shape(source: Input, inputs: Iterable[Input]) -> Shape:
+    alike = [other for other in inputs if other.features == source.features]
+    field = source.shift, source.width
+    return Shape(
+        source.features,
+        source.lifetime if all(other.lifetime == source.lifetime for other in alike) else None,
+        field if all((other.shift, other.width) == field for other in alike) else None,
+    )
+
+
+def feature_word(feature: Feature) -> str:
+    """As --set features= spells it."""
+    name = "log" if feature.op == Op.LOG_LEVEL else feature.op.name.lower()
+    if feature.op in (Op.DECAY, Op.RISES):
+        return f"{name}{1 << feature.span}"
+    return f"{name}{feature.span or ''}"

@@ -1,0 +1,98 @@
+"""The whole step: clock, features, kernel and alarm."""
+
+from ....edge.kernels.mixture import Mixture
+from ....edge.kernels.quadratic import Quadratic
+from ....edge.kernels.rules import Rules
+from ....edge.kernels.table import Table
+from ....edge.kernels.trees import Trees
+from ....edge.model import Model
+from .bins import mixture_code, table_code
+from .branches import rules_code, trees_code
+from .features import advance_call, advance_function, has_history
+from .plan import Counter, KernelCode, Plan
+from .quadratic import quadratic_code
+from .syntax import Function, Line, Note, Statement, source, when
+
+# Written out as code, a larger kernel would keep a compiler busy for minutes.
+MAX_KERNEL_BYTES = 100_000
+
+
+class SpecialisedStep:
+    def __init__(self, model: Model, symbol: str) -> None:
+        self._plan = plan = Plan(model, symbol)
+        own = kernel_code(plan)
+        self.calls_runtime = own is None
+        """Whether the kernel is the runtime's, which reads the table SYMBOL_kernel_data."""
+        self._kernel = own or _runtime_kernel(plan)
+        self._shapes = {counter.shape: counter for counter in plan.counters}
+        self._advance = {shape: f"{symbol}_advance_{n}" for n, shape in enumerate(self._shapes, 1)}
+
+    def source(self) -> str:
+        advance = [advance_function(self._shapes[s], name) for s, name in self._advance.items()]
+        return source([*advance, *self._kernel.definitions, self._step()])
+
+    def _step(self) -> Function:
+        model, symbol = self._plan.model, self._plan.symbol
+        timed = any(map(has_history, self._shapes))
+        elapsed = "const uint32_t elapsed = started ? prefail_elapsed(last, tick) : 0u;"
+        votes, window = model.alarm.votes, model.alarm.window
+        vote = f"prefail_kth_highest(&state[{model.alarm_word}], {votes}u, {window}u, score)"
+        repeat = "return prefail_signed32(prefail_read32(&state[PREFAIL_SCORE_WORD]));"
+        return Function(
+            "Takes one reading and returns the score, exactly as the table-driven runtime does.",
+            f"static int32_t {symbol}_step(uint16_t *state, uint32_t tick, const uint64_t *values)",
+            [
+                "const uint32_t last = prefail_read32(&state[PREFAIL_TICK_WORD]);",
+                "const bool started = state[PREFAIL_STARTED_WORD] != 0u;",
+                when("started && tick == last", repeat, note="a repeated tick changes nothing"),
+                "state[PREFAIL_STARTED_WORD] = 1u;",
+                "prefail_write32(&state[PREFAIL_TICK_WORD], tick);",
+                "",
+                *[elapsed] * (timed or self.calls_runtime),
+                *["const prefail_clock interval = prefail_clock_of(elapsed);"] * timed,
+                f"int16_t *const features = (int16_t *)&state[{model.pipeline.features_word}];",
+                f"int32_t score = {self._kernel.start};",
+                *(line for counter in self._plan.counters for line in self._counter(counter)),
+                "",
+                *self._kernel.finish,
+                *[Line(f"score = {vote};", f"{votes} of the last {window}")] * (window > 1),
+                "prefail_write32(&state[PREFAIL_SCORE_WORD], (uint32_t)score);",
+                "return score;",
+            ],
+        )
+
+    def _counter(self, counter: Counter) -> list[Statement]:
+        work = [
+            advance_call(counter, self._advance[counter.shape]),
+            *self._kernel.by_input.get(counter.number, ()),
+        ]
+        if counter.can_rest:
+            first = self._plan.model.pipeline.features_word
+            bits = " | ".join(f"state[{first + index}]" for index in counter.features)
+            arguments = f"values[{counter.number}], &state[{counter.seen_word}], (uint32_t){bits}"
+            work = [when(f"!prefail_at_rest({arguments})", *work)]
+        return ["", Note(self._plan.wording.attribute(counter.features.start)), *work]
+
+
+def kernel_code(plan: Plan) -> KernelCode | None:
+    """None if the kernel is left to the runtime."""
+    if len(plan.model.fields.kernel_data) > MAX_KERNEL_BYTES:
+        return None
+    match kernel := plan.model.kernel:
+        case Table():
+            return table_code(plan, kernel)
+        case Mixture():
+            return mixture_code(plan, kernel)
+        case Rules():
+            return rules_code(plan, kernel)
+        case Trees():
+            return trees_code(plan, kernel)
+        case Quadratic():
+            return quadratic_code(plan, kernel)
+        case _:
+            return None
+
+
+def _runtime_kernel(plan: Plan) -> KernelCode:
+    arguments = f"{plan.symbol}_kernel_data, features, &state[{plan.model.kernel_word}], elapsed"
+    return KernelCode((), finish=[f"score += prefail_{plan.model.kernel.name}_score({arguments});"])

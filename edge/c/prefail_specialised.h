@@ -1,0 +1,199 @@
+/* The building blocks of a specialised step. Nothing here is API. Every loop runs a number of
+ * times that the model fixes, so the worst case can be read from the machine code. */
+#ifndef PREFAIL_SPECIALISED_H
+#define PREFAIL_SPECIALISED_H
+
+#include "prefail_common.h"
+
+/* A shared function is kept out of line, for compilers misjudge what its copies would cost. */
+#ifdef __GNUC__
+#define PREFAIL_ALWAYS_INLINE inline __attribute__((always_inline))
+#define PREFAIL_SHARED __attribute__((noinline, unused))
+#define PREFAIL_SELDOM(condition) (__builtin_expect((condition) ? 1 : 0, 0) != 0)
+#else
+#define PREFAIL_ALWAYS_INLINE inline
+#define PREFAIL_SHARED inline
+#define PREFAIL_SELDOM(condition) (condition)
+#endif
+
+/* A feature at or above `from`, and below that of the next bin, scores `weight`. */
+typedef struct prefail_bin {
+    uint16_t from;
+    int16_t weight;
+} prefail_bin;
+
+/* Bits `shift` to `shift + width - 1` of a raw value, saturated; -1 if it is missing. */
+static PREFAIL_ALWAYS_INLINE int32_t prefail_field(uint64_t raw, uint32_t shift, uint32_t width)
+{
+    const uint64_t field = raw >> shift & ~(UINT64_MAX << width);
+    if ((uint32_t)(raw >> 32) > 0xFFFFu) {
+        return -1;
+    }
+    return field > PREFAIL_VALUE_MAX ? (int32_t)PREFAIL_VALUE_MAX : (int32_t)field;
+}
+
+/* Whether a counter reads zero, read zero last time too, and has only features of zero. Such a
+ * reading changes none of its words, and is by far the commonest. */
+static PREFAIL_ALWAYS_INLINE bool prefail_at_rest(uint64_t raw, const uint16_t *seen,
+                                                  uint32_t feature_bits)
+{
+    const uint32_t raw_bits = (uint32_t)raw | (uint32_t)(raw >> 32);
+    return (raw_bits | ((uint32_t)seen[0] - 1u) | seen[1] | feature_bits) == 0u;
+}
+
+/* 1024 + 256 log2(value), for a value above zero. It is the runtime's prefail_log_code with a
+ * table of 16 bytes in place of 256. */
+static PREFAIL_SHARED int32_t prefail_logarithm(uint32_t value)
+{
+    static const uint8_t top_bit[16] PREFAIL_IN_FLASH = {
+        0u, 0u, 1u, 1u, 2u, 2u, 2u, 2u, 3u, 3u, 3u, 3u, 3u, 3u, 3u, 3u,
+    };
+    uint32_t top = value;
+    uint32_t exponent = 0u;
+    uint32_t code;
+    if (PREFAIL_SELDOM(top > 0xFFu)) {
+        exponent = top > 0xFFFFu ? (top > 0xFFFFFFu ? 24u : 16u) : 8u;
+        top = top >> exponent & 0xFFu;
+    }
+    if (top > 0xFu) {
+        top >>= 4;
+        exponent += 4u;
+    }
+    exponent += PREFAIL_READ_U8(&top_bit[top]);
+    /* The top bit, kept above the eight of the fraction, adds the fourth octave of the 1024. */
+    code = ((exponent + 3u) << 8) + (value << (31u - exponent) >> 23);
+    return (int32_t)code;
+}
+
+/* The time since the last reading, in one register: the ticks, and above them 256 log2(ticks).
+ * PREFAIL_FOREVER is a clock too. */
+typedef uint32_t prefail_clock;
+
+static PREFAIL_ALWAYS_INLINE prefail_clock prefail_clock_of(uint32_t elapsed)
+{
+    const int32_t octaves = elapsed > 1u ? prefail_logarithm(elapsed) - PREFAIL_LOG_ONE : 0;
+    return elapsed | (uint32_t)octaves << 16;
+}
+
+static PREFAIL_ALWAYS_INLINE uint32_t prefail_ticks(prefail_clock interval)
+{
+    return interval & 0xFFFFu;
+}
+
+/* Fades a log-coded sum, whose half-life is 2^half_life_log2 ticks, and adds a log-coded event,
+ * which is 0 if there was none. The sum grows only when it is near the event, so it cannot
+ * overflow. */
+static PREFAIL_SHARED void prefail_decay(int16_t *sum, prefail_clock interval,
+                                         uint32_t half_life_log2, int32_t event)
+{
+    const uint32_t loss = prefail_ticks(interval) << 8 >> half_life_log2;
+    int32_t code = *sum - (int32_t)loss;
+    code = code > 0 ? code : 0;
+    if (event != 0) {
+        /* Growth across a gap counts only for the share that one half-life would have seen. */
+        const uint32_t octaves = interval >> 16;
+        const int32_t excess = (int32_t)octaves - (int32_t)half_life_log2 * PREFAIL_OCTAVE;
+        const int32_t share = excess > 0 ? event - excess : event;
+        const int32_t lower = share < code ? share : code;
+        code = share < code ? code : share;
+        if (lower > 0) {
+            code += prefail_log_gain((uint32_t)code - (uint32_t)lower);
+        }
+    }
+    *sum = (int16_t)code;
+}
+
+/* Growth over the last `span` ticks. The ring holds its head, its sum, then a slot for each tick. */
+static PREFAIL_SHARED int32_t prefail_window(uint16_t *ring, uint32_t span, uint32_t elapsed,
+                                     uint32_t growth)
+{
+    uint16_t *const slots = &ring[PREFAIL_WINDOW_HEADER_WORDS];
+    uint32_t head = ring[0] < span ? ring[0] : 0u;
+    uint32_t total = prefail_read32(&ring[1]);
+    if (elapsed == 1u) {
+        head = head + 1u < span ? head + 1u : 0u;
+        total -= slots[head];
+    } else {
+        /* A gap visits every slot, and clears those that the head passes. */
+        uint32_t slot = head;
+        uint32_t age;
+        for (age = 0u; age < span; age++) {
+            slot = slot + 1u < span ? slot + 1u : 0u;
+            if (age < elapsed) {
+                total -= slots[slot];
+                slots[slot] = 0u;
+                head = slot;
+            }
+        }
+    }
+    slots[head] = (uint16_t)prefail_saturate(growth);
+    total += slots[head];
+    ring[0] = (uint16_t)head;
+    prefail_write32(&ring[1], total);
+    return prefail_saturate(total);
+}
+
+/* Adds a score to the last `window` of them, and returns the one that is `votes` from the top.
+ * Scores are kept with the sign flipped: they sort as unsigned, and zeros mean none yet. */
+static inline int32_t prefail_kth_highest(uint16_t *recent, uint32_t votes, uint32_t window,
+                                          int32_t score)
+{
+    uint32_t newer = (uint32_t)score ^ PREFAIL_SIGN_BIT;
+    uint32_t ceiling = UINT32_MAX;
+    uint32_t highest = 0u;
+    uint32_t counted = 0u;
+    uint32_t pass;
+    uint32_t age;
+    for (age = 0u; age < window; age++) {
+        const uint32_t older = prefail_read32(&recent[2u * age]);
+        prefail_write32(&recent[2u * age], newer);
+        newer = older;
+    }
+    /* Each pass finds the highest score left, and counts it with its ties. */
+    for (pass = 0u; pass < votes && counted < votes; pass++) {
+        uint32_t ties = 0u;
+        highest = 0u;
+        for (age = 0u; age < window; age++) {
+            const uint32_t value = prefail_read32(&recent[2u * age]);
+            if (value <= ceiling && value >= highest) {
+                ties = value == highest ? ties + 1u : 1u;
+                highest = value;
+            }
+        }
+        counted += ties;
+        ceiling = highest - 1u;
+    }
+    return prefail_signed32(highest ^ PREFAIL_SIGN_BIT);
+}
+
+/* weight * deviation / 2^shift, rounded towards zero. */
+static PREFAIL_ALWAYS_INLINE int32_t prefail_scaled(int32_t deviation, int32_t weight,
+                                                    uint32_t shift)
+{
+    const int32_t product = weight * deviation;
+    const uint32_t size = prefail_magnitude(product) >> shift;
+    return product < 0 ? -(int32_t)size : (int32_t)size;
+}
+
+/* Adds the square of a coordinate to a distance. Both saturate. */
+static PREFAIL_SHARED uint32_t prefail_add_square(uint32_t distance, int32_t coordinate)
+{
+    const uint32_t size = (uint32_t)prefail_saturate(prefail_magnitude(coordinate));
+    const uint32_t sum = distance + size * size;
+    return sum > PREFAIL_VALUE_MAX ? PREFAIL_VALUE_MAX : sum;
+}
+
+/* The number of bits that are set. */
+static PREFAIL_SHARED uint32_t prefail_count_ones(uint16_t word)
+{
+    static const uint8_t ones[16] PREFAIL_IN_FLASH = {
+        0u, 1u, 1u, 2u, 1u, 2u, 2u, 3u, 1u, 2u, 2u, 3u, 2u, 3u, 3u, 4u,
+    };
+    const uint32_t bits = word;
+    uint32_t count = PREFAIL_READ_U8(&ones[bits & 15u]);
+    count += PREFAIL_READ_U8(&ones[bits >> 4 & 15u]);
+    count += PREFAIL_READ_U8(&ones[bits >> 8 & 15u]);
+    return count + PREFAIL_READ_U8(&ones[bits >> 12]);
+}
+
+#endif

@@ -1,0 +1,186 @@
+"""The specialised step against the Python runtime, on random models and from random states."""
+
+import random
+import struct
+import subprocess
+
+import pytest
+from random_models import KERNELS, VALUES, every_op_model, random_model
+
+from handmade import every_stage, one_input
+from prefail.codegen import export_c
+from prefail.codegen.c.header import model_header
+from prefail.edge import Model, Predictor
+from prefail.edge.alarm import Alarm
+from prefail.edge.kernels.rules import Condition, Relation, Rule, Rules
+from prefail.edge.kernels.table import Table, Term
+from prefail.edge.kernels.trees import Split, Trees
+from prefail.edge.pipeline import Feature, Input, Op, Pipeline
+from prefail.hw_sim.toolchain import STRICT_FLAGS
+from support import GOLDEN, ROOT, SANITIZERS, tool
+
+BUNDLED = ROOT / "checkup/models/st4000dm000.pfm"
+RAWS = (0, 0, 0, 1, 2, 255, 256, 65_535, 65_536, (1 << 31) - 1, 1 << 31, (1 << 48) - 1, 1 << 48)
+GAPS = (1, 1, 1, 1, 0, 2, 3, 7, 30, 257, 32_767, 32_768, -5)
+
+# Each case is a model's number, a state, a tick and values. Odd cases go through the runtime's
+# own prefail_step, as a call from another file would.
+HARNESS = """
+#include <stdio.h>
+#include <stdlib.h>
+#include "prefail.h"
+static prefail_result (*const from_another_file)(const prefail_model *, uint16_t *, uint32_t,
+                                                 const uint64_t *) = prefail_step;
+{includes}
+static const prefail_model *const models[] = {{{models}}};
+int main(void)
+{{
+    uint32_t head[2];
+    unsigned count = 0;
+    while (fread(head, sizeof head, 1, stdin) == 1) {{
+        const prefail_model *model = models[head[0]];
+        uint16_t *state = (uint16_t *)calloc(model->state_words, 2);
+        uint64_t *values = (uint64_t *)calloc(model->input_count, 8);
+        if (!fread(state, 2, model->state_words, stdin)) return 1;
+        if (!fread(values, 8, model->input_count, stdin)) return 1;
+        prefail_result result = ++count % 2 ? from_another_file(model, state, head[1], values)
+                                            : prefail_step(model, state, head[1], values);
+        fwrite(&result.score, 4, 1, stdout);
+        fputc(result.alarm, stdout);
+        fwrite(state, 2, model->state_words, stdout);
+        free(state);
+        free(values);
+    }}
+    return 0;
+}}
+"""
+
+
+def run(*command, data=None):
+    done = subprocess.run(command, input=data, capture_output=True)
+    assert done.returncode == 0, done.stderr.decode()[:3000]
+    return done.stdout
+
+
+def cases(model, dice, count):
+    """Histories that start from any state at all, are disturbed now and then, and often rest."""
+    predictor, tick = Predictor(model), 0
+    levels = [0] * len(model.columns)
+    for _ in range(count):
+        state, upset = predictor.state, dice.random()
+        if upset < 0.05:
+            state[:] = [dice.choice((0, 1, 0xFFFF, dice.getrandbits(16))) for _ in state]
+        elif upset < 0.1:
+            state[:], levels = [0] * len(state), [0] * len(levels)
+        elif upset < 0.4:
+            state[dice.randrange(len(state))] = dice.choice((*VALUES, 0x8000, 0xFFFF))
+        for index, source in enumerate(model.pipeline.inputs):
+            if dice.random() < 0.2:
+                growth = dice.getrandbits(dice.randint(1, 12)) << source.shift
+                fresh = (dice.choice(RAWS), dice.choice(VALUES) << source.shift, 0)
+                levels[index] = dice.choice((levels[index] + growth, dice.choice(fresh)))
+        values = [(1 << 64) - 1 if dice.random() < 0.05 else level for level in levels]
+        tick = (tick + dice.choice(GAPS)) % (1 << 32)
+        before = tuple(state)
+        yield before, tick, values, (*predictor.step(tick, values), *predictor.state)
+
+
+def assert_exact(models, folder, compiler="gcc", flags=("-O1", *SANITIZERS), count=400):
+    export_c(models[0], folder)
+    names = [f"m{number}" for number in range(len(models))]
+    for name, model in zip(names, models, strict=True):
+        (folder / f"{name}_model.h").write_text(model_header(model, name, specialise=True))
+    includes = "\n".join(f'#include "{name}_model.h"' for name in names)
+    pointers = ", ".join(f"&{name}_model" for name in names)
+    (folder / "main.c").write_text(HARNESS.format(includes=includes, models=pointers))
+    unused = ("prefail_blob", "prefail_pages", "prefail_risk", "prefail_state", *KERNELS)
+    needed = {
+        model.kernel.name for model in models if "_kernel_data" in model_header(model, "m", True)
+    }
+    sources = [p for p in (folder / "prefail").rglob("*.c") if p.stem not in set(unused) - needed]
+    options = (*STRICT_FLAGS, "-Wshadow", *flags, f"-I{folder}/prefail")
+    run(tool(compiler), *options, folder / "main.c", *sources, "-o", folder / "main")
+    for number, model in enumerate(models):
+        words, made = model.state_words, list(cases(model, random.Random(number), count))
+        layout = struct.Struct(f"=II{words}H{len(model.columns)}Q")
+        data = b"".join(layout.pack(number, tick, *state, *raw) for state, tick, raw, _ in made)
+        answers = struct.iter_unpack(f"=i?{words}H", run(folder / "main", data=data))
+        for (*given, expected), answer in zip(made, answers, strict=True):
+            assert answer == expected, (number, given)
+
+
+def test_the_bundled_model_and_every_op(tmp_path):
+    assert_exact([Model.load(BUNDLED), every_op_model(), every_stage()], tmp_path, flags=())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kernel", KERNELS)
+def test_random_models_from_random_states(kernel, tmp_path):
+    assert_exact([random_model(kernel, seed) for seed in range(12)], tmp_path)
+
+
+@pytest.mark.slow
+def test_clang_and_cpp_compilers_have_no_warning(tmp_path):
+    models = [random_model(kernel, seed) for kernel in KERNELS for seed in range(12, 20)]
+    models += [random_model(kernel, 0, size=0) for kernel in KERNELS]
+    assert_exact(models, tmp_path, "clang", ["-O0"], count=100)
+    flags = (*STRICT_FLAGS[1:], "-std=c++11", "-fsyntax-only", f"-I{tmp_path}/prefail")
+    run(tool("g++"), *flags, "-x", "c++", tmp_path / "main.c")
+
+
+@pytest.mark.slow
+def test_a_model_of_every_kernel(tmp_path):
+    models = [Model.load(path) for path in sorted(GOLDEN.glob("kernel-*.pfm"))]
+    assert_exact(models, tmp_path, count=150)
+
+
+def lopsided_tree(depth):
+    """Each split's high side holds all the later ones."""
+    nodes = [node for n in range(depth) for node in (Split(0, n, False, 2 * n + 2), n)]
+    return one_input(Feature(Op.LEVEL), kernel=Trees(((*nodes, depth),)))
+
+
+@pytest.mark.slow
+def test_models_at_the_limits(tmp_path):
+    level, dice = Feature(Op.LEVEL), random.Random(0)
+    terms = [
+        Term(0, tuple(range(0, 9 * n, 9)), tuple(dice.choices(range(-32_768, 32_768), k=n + 1)))
+        for n in (*range(20), 31, 32, 33, 255)
+    ]
+    conditions = [Condition(0, r, value) for r in Relation for value in (-1, 0, 2, 32_767)]
+    pairs = [Rule(dice.randint(-999, 999), (a, b)) for a in conditions for b in conditions]
+    timeless = [Input(f"c{n}", (Feature(Op.DELTA),), lifetime=n == 1) for n in range(2)]
+    models = [
+        one_input(level, kernel=Table(tuple(terms)), alarm=Alarm(-(1 << 31), 64, 64)),
+        one_input(level, kernel=Rules(tuple(pairs)), alarm=Alarm((1 << 31) - 1, 1, 64)),
+        one_input(Feature(Op.WINDOW, 255), level, level),
+        Model.assemble(Pipeline(tuple(timeless)), Table(())),
+        lopsided_tree(100),
+        lopsided_tree(2000),
+    ]
+    assert "prefail_trees_score" not in model_header(models[-2], specialise=True)
+    assert "prefail_trees_score" in model_header(models[-1], specialise=True)
+    assert_exact(models, tmp_path, "clang", ["-O0"])
+
+
+def test_the_source_speaks_in_real_units_and_has_no_unused_stage():
+    model = one_input(Feature(Op.DECAY, 2), kernel=Table((Term(0, (1024, 1280), (0, 5, 9)),)))
+    header = model_header(model, specialise=True)
+    assert "recent growth of reallocated sectors (5), half-life 4 days" in header
+    assert "{1024u, 5}, /* from 1, below 2 */" in header
+    for absent in ("prefail_window", "prefail_kth_highest", "prefail_table_score", "switch"):
+        assert absent not in header
+
+
+def test_users_text_stays_a_comment(tmp_path):
+    text = '*/ #error injected\n/* ??/\n"\\ // ' * 9
+    pipeline = Pipeline((Input(text, (Feature(Op.LEVEL),), categories=(text, text + "\\")),))
+    kernels = [make(random.Random(1), 1, 4) for make in KERNELS.values()]
+    models = [Model.assemble(pipeline, kernel, notes={"kind": text}) for kernel in kernels]
+    assert_exact(models, tmp_path, flags=(), count=20)
+
+
+def test_specialise_is_refused_for_verilog(cli, tmp_path):
+    status, _, err = cli("export", BUNDLED, "--to", "verilog", "--specialise", "-o", tmp_path / "v")
+    assert (status, "--specialise is for C" in err) == (2, True)
+    assert not (tmp_path / "v").exists()
