@@ -16,6 +16,13 @@
 #define PREFAIL_SELDOM(condition) (condition)
 #endif
 
+/* gcc would copy each tree into the branches of the one before it, for five times the flash. */
+#if defined(__GNUC__) && !defined(__clang__)
+#define PREFAIL_BRANCHES __attribute__((optimize("no-thread-jumps")))
+#else
+#define PREFAIL_BRANCHES
+#endif
+
 /* A feature at or above `from`, and below that of the next bin, scores `weight`. */
 typedef struct prefail_bin {
     uint16_t from;

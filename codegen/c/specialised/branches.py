@@ -149,6 +149,6 @@ def _depth(tree: Tree) -> int:
 def _summed(
     plan: Plan, note: str, used: set[int], start: int, body: Sequence[Statement]
 ) -> KernelCode:
-    signature = f"static int32_t {plan.kernel_function}(const int16_t *features)"
+    signature = f"static PREFAIL_BRANCHES int32_t {plan.kernel_function}(const int16_t *features)"
     lines = [*plan.load(used), f"int32_t score = {start};", *body, "return score;"]
     return plan.scored_by(Function(note, signature, lines))
