@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from argparse import _ActionsContainer as Flags  # a parser, or a group in one
 
-from ..trainer.fleet.options import DataOptions
+from ..trainer.fleet.options import CLOCK_CHOICES, DataOptions
 from ..trainer.learners.base.options import AUTO_BUDGET, DEFAULT_KIND, TrainOptions
 from . import values
 from .reading_options import add_reading_options, reading_options
@@ -44,6 +44,12 @@ def add_data(parser: ArgumentParser, required: bool = True) -> None:
         "--cadence", type=values.seconds, metavar="SPAN", help="between readings (default: 1d)"
     )
     group.add_argument(
+        "--clock",
+        choices=CLOCK_CHOICES,
+        default=DataOptions.clock,
+        help="count ticks by the calendar (default), or by power-on hours as firmware does",
+    )
+    group.add_argument(
         "--whole-drive-labels",
         action="store_true",
         help="the label marks a drive that failed in the end, not the reading at which it did",
@@ -63,6 +69,7 @@ def data_options(args: Namespace) -> DataOptions:
         drive_model=args.drive_model,
         cadence_seconds=args.cadence,
         whole_drive_labels=args.whole_drive_labels,
+        clock=args.clock,
         scheduler=args.scheduler,
         scratch=args.scratch,
     )

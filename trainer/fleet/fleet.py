@@ -36,7 +36,7 @@ class Fleet:
     name: str
     """The sources, for messages."""
     drives: pl.DataFrame
-    """Sorted by `serial_number`, with `rows` and `failed`."""
+    """Sorted by `serial_number`, with `rows`, `failed` and its `last_day`, counted from 1970."""
     filled: tuple[str, ...]
     """The columns that hold any value."""
     shards: list[Shard]
@@ -53,6 +53,11 @@ class Fleet:
     def failed(self) -> Mask:
         return self.drives["failed"].to_numpy()
 
+    @property
+    def last_day(self) -> int:
+        """The day, counted from 1970, on which the data ends. A few wrong dates do not move it."""
+        return int(np.quantile(self.drives["last_day"].to_numpy(), 0.98, method="lower"))
+
     def require_labels(self) -> None:
         if "failure" not in self.filled:
             raise PrefailError(
@@ -68,9 +73,14 @@ class Fleet:
         On a cluster the function travels to the workers, so it is a module's own or a partial.
         """
         only = self.drives["serial_number"] if self.is_part else None
-        work = partial(
-            _run_shard, function, self.cadence_seconds, self.options.whole_drive_labels, only
+        options = self.options
+        clean = partial(
+            Histories.clean,
+            cadence_seconds=self.cadence_seconds,
+            whole_drive_labels=options.whole_drive_labels,
+            by_power_on_hours=options.clock == "hours",
         )
+        work = partial(_run_shard, function, clean, only)
         total = Tally()
         results = self.workers.map(work, self.shards)
         for result, tally in track(results, description, len(self.shards)):
@@ -95,13 +105,12 @@ def _unchanged(histories: Histories) -> Histories:
 
 def _run_shard(
     function: Callable[[Histories], R],
-    cadence_seconds: int,
-    whole_drive_labels: bool,
+    clean: Callable[..., Histories],
     only: pl.Series | None,
     shard: Shard,
 ) -> tuple[R, Tally]:
     tally = Tally()
-    histories = Histories.clean(shard.rows(), cadence_seconds, whole_drive_labels, tally)
+    histories = clean(shard.rows(), tally=tally)
     if only is not None:
         wanted = histories.last_rows["serial_number"].is_in(only.implode())
         histories = histories.of_drives(wanted.to_numpy())

@@ -10,12 +10,19 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from ...edge.attributes import CLOCKS
 from ...edge.pipeline import DAY_SECONDS, Input
 from ...host.tally import Tally
+from ...host.wording import duration
+from .options import HOUR_SECONDS
 
 IDENTITY = ("date", "serial_number", "model", "failure")
 NOT_ATTRIBUTES = (*IDENTITY, "capacity_bytes")
 EPOCH = date(1970, 1, 1)
+HOURS_MASK = (1 << 24) - 1  # some makers keep a count of milliseconds above the hours
+USUAL_CADENCES = {"1s": 1, "10s": 10, "1m": 60, "5m": 300, "10m": 600, "15m": 900, "30m": 1800} | {
+    f"{hours}h": hours * HOUR_SECONDS for hours in (1, 2, 3, 4, 6, 8, 12)
+}
 
 Mask = NDArray[np.bool_]
 Indices = NDArray[np.int64]
@@ -29,6 +36,7 @@ class Histories:
     table: pl.DataFrame
     cadence_seconds: int = DAY_SECONDS
     whole_drive_labels: bool = False
+    by_power_on_hours: bool = False
 
     @classmethod
     def clean(
@@ -37,6 +45,7 @@ class Histories:
         cadence_seconds: int = DAY_SECONDS,
         whole_drive_labels: bool = False,
         tally: Tally | None = None,
+        by_power_on_hours: bool = False,
     ) -> Self:
         """From rows in any order. In a tick a failure wins, then the latest, then the last."""
         tally = Tally() if tally is None else tally
@@ -47,8 +56,9 @@ class Histories:
         by = "key" if rows["date"].dtype == pl.Date else ["key", "date"]
         order = keys.with_row_index().sort(by, maintain_order=True)["index"].to_numpy()
         slots = keys["key"].to_numpy()[order] >> 1
-        order = order[np.diff(slots, append=-1) != 0]
-        tally["repeated readings dropped"] += rows.height - len(order)
+        repeated = np.diff(slots, append=-1) == 0
+        _count_repeats(rows["date"], order, repeated, cadence_seconds, tally)
+        order = order[~repeated]
 
         drive, failure = drive[order], failure[order]
         if whole_drive_labels:
@@ -63,7 +73,11 @@ class Histories:
             table = _take(rows, order[alive])
         if cadence_seconds % DAY_SECONDS == 0:
             table = table.with_columns(pl.col("date").cast(pl.Date))
-        return cls(table, cadence_seconds, whole_drive_labels)
+        cleaned = cls(table, cadence_seconds, whole_drive_labels, by_power_on_hours)
+        if by_power_on_hours and len(cleaned):
+            untimed = int((cleaned._power_on_hours[cleaned.starts[:-1]] < 0).sum())
+            tally["drives with no power-on hours timed by the calendar"] += untimed
+        return cleaned
 
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:
@@ -84,7 +98,30 @@ class Histories:
 
     @cached_property
     def ticks(self) -> Indices:
+        """By the calendar. Outcomes and horizons always follow these."""
         return _ticks(self.table["date"], self.cadence_seconds)
+
+    @cached_property
+    def clock_ticks(self) -> Indices:
+        """The ticks that a model is given. By power-on hours they may repeat or step back."""
+        if not self.by_power_on_hours:
+            return self.ticks
+        hours = self._power_on_hours
+        return np.where(hours < 0, self.ticks, hours * HOUR_SECONDS // self.cadence_seconds)
+
+    @cached_property
+    def days(self) -> Indices:
+        """Counted from 1970."""
+        return self.ticks * self.cadence_seconds // DAY_SECONDS
+
+    @cached_property
+    def _power_on_hours(self) -> Indices:
+        """A blank takes the drive's previous value, or its first; -1 if it never gave one."""
+        present = [pl.col(column).cast(pl.Int64) for column in CLOCKS if column in self.table]
+        if not present:
+            return np.full(len(self), -1, np.int64)
+        hours = (pl.coalesce(present) & HOURS_MASK).forward_fill().backward_fill()
+        return self.table.select(hours.over("serial_number").fill_null(-1)).to_series().to_numpy()
 
     @cached_property
     def starts(self) -> Indices:
@@ -143,6 +180,24 @@ def drive_numbers(rows: pl.DataFrame) -> Indices:
     """Each row's place among the sorted serial numbers; numbers sort much faster than text."""
     serials = rows["serial_number"]
     return serials.cast(pl.Enum(serials.unique().sort())).to_physical().to_numpy().astype(np.int64)
+
+
+def _count_repeats(
+    times: pl.Series, order: NDArray[np.integer], repeated: Mask, cadence_seconds: int, tally: Tally
+) -> None:
+    """Readings that regularly come faster than the cadence are a choice to point out."""
+    count = int(repeated.sum())
+    if count and times.dtype != pl.Date:
+        gaps = np.diff(_ticks(times, 1)[order], append=0)[repeated]
+        gaps = gaps[gaps > 0]
+        if 4 * len(gaps) >= len(order):
+            usual = float(np.median(gaps))
+            name = min(USUAL_CADENCES, key=lambda name: abs(np.log(USUAL_CADENCES[name] / usual)))
+            kept = duration(cadence_seconds)
+            reason = f"readings dropped to keep one in {kept} (to use them, train with --cadence"
+            tally[f"{reason} {name})"] += len(gaps)
+            count -= len(gaps)
+    tally["repeated readings dropped"] += count
 
 
 def _take(rows: pl.DataFrame, order: NDArray[np.integer]) -> pl.DataFrame:

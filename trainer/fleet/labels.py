@@ -65,3 +65,9 @@ def sample_rows(
     keep = failing.copy()
     keep[good] = True
     return Sample(keep, failing[keep], histories.drive[keep])
+
+
+def latest_good_rows(histories: Histories, horizon_days: float, days: float) -> Mask:
+    """The last `days` of each good drive's rows that are known to precede no failure."""
+    recent = histories.whole_drive_labels | (histories.days_left < horizon_days + days)
+    return good_rows(histories, horizon_days) & recent

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import polars as pl
 
+from ...edge.attributes import CLOCKS
 from ...edge.errors import PrefailError
 from ...edge.fixed import TICK_MAX
 from ...edge.model import Model
@@ -35,6 +36,8 @@ def open_fleet(
 ) -> Iterator[Fleet]:
     """Read `data` once. `columns` limits the attributes that are read."""
     options = options or DataOptions()
+    if options.clock == "hours" and columns is not None:
+        columns = [*columns, *CLOCKS]
     with open_workers(options.scheduler) as workers, _scratch(options.scratch) as folder:
         name, sources = _as_sources(data, folder)
         tally = Tally()
@@ -46,6 +49,10 @@ def open_fleet(
                 runs.add(batch)
         tally.announce()
         drives = intake.drives(name)
+        if options.clock == "hours" and not intake.filled & set(CLOCKS):
+            raise PrefailError(
+                f"{name}: has no power-on hours ({' or '.join(CLOCKS)}); leave --clock out"
+            )
         shards = split(runs.finish(), intake.schema, drives)
         filled = tuple(column for column in intake.schema if column in intake.filled)
         yield Fleet(name, drives, filled, shards, workers, options)
@@ -119,8 +126,9 @@ class _Intake:
             self.schema = {name: schema[name] for name in (*IDENTITY, *schema) if name in schema}
             self.filled |= {column.name for column in batch if column.null_count() < len(column)}
             failed = pl.col("failure").eq_missing(1) if "failure" in batch else pl.lit(False)
+            day = pl.col("date").cast(pl.Date).to_physical()
             self._counts.append(
-                batch.select("serial_number", rows=pl.lit(1, pl.Int64), failed=failed)
+                batch.select("serial_number", rows=pl.lit(1, pl.Int64), failed=failed, last_day=day)
             )
             if len(self._counts) >= MERGE_COUNTS_EVERY:
                 self._counts = [self._merged_counts()]
@@ -142,7 +150,7 @@ class _Intake:
 
     def _merged_counts(self) -> pl.DataFrame:
         counts = pl.concat(self._counts).group_by("serial_number")
-        return counts.agg(pl.col("rows").sum(), pl.col("failed").any())
+        return counts.agg(pl.col("rows").sum(), pl.col("failed").any(), pl.col("last_day").max())
 
     def _in_time(self, batch: pl.DataFrame) -> pl.DataFrame:
         day = batch["date"].cast(pl.Date)

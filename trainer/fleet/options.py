@@ -7,6 +7,9 @@ from pathlib import Path
 from ...edge.errors import PrefailError
 from ...readers.options import ReadOptions
 
+HOUR_SECONDS = 3600
+CLOCK_CHOICES = ("calendar", "hours")
+
 
 @dataclass(frozen=True, kw_only=True)
 class DataOptions:
@@ -19,6 +22,8 @@ class DataOptions:
     """A drive keeps one reading in each such span. By default a day, or the model's own."""
     whole_drive_labels: bool = False
     """The label says that a drive failed in the end, not that it failed at that reading."""
+    clock: str = "calendar"
+    """What a model's ticks count: the calendar, or with "hours" the drive's power-on hours."""
     scheduler: str | None = None
     """The address of a Dask scheduler."""
     scratch: str | Path | None = None
@@ -27,3 +32,7 @@ class DataOptions:
     def __post_init__(self) -> None:
         if self.cadence_seconds is not None and not 1 <= self.cadence_seconds < 1 << 31:
             raise PrefailError("the cadence is out of range; give one such as 1d or 2h")
+        if self.clock not in CLOCK_CHOICES:
+            raise PrefailError(f"there is no clock {self.clock!r}; use calendar or hours")
+        if self.clock == "hours" and (self.cadence_seconds or HOUR_SECONDS) < HOUR_SECONDS:
+            raise PrefailError("power-on hours cannot time a cadence under 1h; leave --clock out")

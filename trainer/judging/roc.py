@@ -67,7 +67,7 @@ def percentile_interval(resamples: Floats) -> tuple[float, float]:
     return float(low), float(high)
 
 
-def wilson_interval(hits: int, trials: int) -> tuple[float, float]:
+def wilson_interval(hits: float, trials: int) -> tuple[float, float]:
     z = NormalDist().inv_cdf((1 + CONFIDENCE) / 2)
     centre = (hits + z * z / 2) / (trials + z * z)
     half = z * np.sqrt(hits * (trials - hits) / trials + z * z / 4) / (trials + z * z)

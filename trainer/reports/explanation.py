@@ -1,7 +1,7 @@
 """A fleet's alarms, each with its reasons."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import partial
 from typing import Any
@@ -51,9 +51,9 @@ def explained_alarms(
 def reasons_at(model: Model, histories: Histories, row: int) -> list[Reason]:
     """The reasons for one row's score, from its drive's rows up to it."""
     first = int(histories.starts[histories.drive[row]])
-    own = Histories(histories.table[first : row + 1], histories.cadence_seconds)
+    own = replace(histories, table=histories.table[first : row + 1])
     raw = np.column_stack([own.values(source) for source in model.pipeline.inputs])
-    return reasons(model, list(zip(own.ticks.tolist(), raw.tolist(), strict=True)))
+    return reasons(model, list(zip(own.clock_ticks.tolist(), raw.tolist(), strict=True)))
 
 
 def _explain_shard(

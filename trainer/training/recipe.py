@@ -12,6 +12,7 @@ import polars as pl
 
 from ...edge.errors import PrefailError
 from ...edge.model import Model
+from ...host.cautions import warn_before_shipping
 from ...host.progress import stage
 from ...host.tally import log
 from ...host.wording import listed
@@ -42,7 +43,9 @@ def train(
     """Learn a model. The same data, options and seed give the same bytes."""
     recipe = Recipe.of(options or TrainOptions())
     with recipe.open(data, data_options) as fleet:
-        return recipe.train(fleet)[0]
+        model = recipe.train(fleet)[0]
+    warn_before_shipping(model)
+    return model
 
 
 @dataclass(frozen=True)

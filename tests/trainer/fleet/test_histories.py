@@ -91,3 +91,16 @@ def test_drive_model_ignores_case_and_spacing():
     )
     chosen = convert(table, DataOptions(drive_model=" WdcWD30 efrx"))
     assert chosen["serial_number"].to_list() == ["A", "B"]
+
+
+def test_readings_that_come_faster_than_the_cadence_suggest_their_own(caplog):
+    times = [datetime(2020, 1, 1) + timedelta(minutes=120 * n + n % 3) for n in range(36)]
+    table = pl.DataFrame({"serial_number": "A", "date": [*times, times[0]], "smart_5_raw": 0})
+    assert convert(table).height == 3
+    assert caplog.messages == [
+        "readings dropped to keep one in 1 day (to use them, train with --cadence 2h): 33",
+        "repeated readings dropped: 1",
+    ]
+    caplog.clear()
+    assert convert(table, DataOptions(cadence_seconds=7200)).height == 36
+    assert caplog.messages == ["repeated readings dropped: 1"]

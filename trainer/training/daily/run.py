@@ -69,6 +69,8 @@ def learn(
     options, path = data_options or DataOptions(), Path(checkpoint).resolve()
     if options.whole_drive_labels:
         raise PrefailError("learn needs the day of each failure; leave --whole-drive-labels out")
+    if options.clock != "calendar":
+        raise PrefailError("learn follows a fleet by the calendar; leave --clock out")
     if path.exists() and not path.is_file():
         raise PrefailError(f"{checkpoint}: is not a file; name a checkpoint, or a new file")
     if output is not None and Path(output).resolve() == path:

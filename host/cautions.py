@@ -1,0 +1,25 @@
+"""Warnings about a model that will do worse in a device than it did on the host."""
+
+from ..edge.attributes import CLOCKS
+from ..edge.model import Model
+from ..edge.pipeline import Op
+from .tally import log
+
+
+def reads_stalls(model: Model) -> bool:
+    """Whether the model can tell that a drive's power-on hours stood still."""
+    return any(
+        source.column in CLOCKS and feature.op not in (Op.LEVEL, Op.LOG_LEVEL)
+        for source, feature in model.pipeline.features
+    )
+
+
+def warn_before_shipping(model: Model) -> None:
+    if reads_stalls(model):
+        log.warning(
+            "this model reads the growth of power-on hours, so it can take stalled hours as a sign"
+            " of failure. Hours stall when a collector repeats a drive that has stopped answering."
+            " Firmware never sees that, so it will detect fewer failures than `evaluate` shows, and"
+            " a drive that was switched off may alarm. For a device, train with --set stalls=false"
+            " and leave power-on hours out of --attributes"
+        )
