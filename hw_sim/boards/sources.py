@@ -23,7 +23,10 @@ class FirmwareSources(NamedTuple):
         return [*sorted(self.runtime.rglob("*.c")), *sorted(self.firmware.glob("*.c"))]
 
     def with_port(self, port: str | Path) -> list[Path]:
-        return [*self.portable, self.firmware / "ports" / port]
+        """A port is its drivers, NAME.c, and its program, NAME_main.c, or one file with both."""
+        drivers = self.firmware / "ports" / port
+        program = drivers.with_stem(f"{drivers.stem}_main")
+        return [*self.portable, drivers, *filter(Path.exists, [program])]
 
     @property
     def flags(self) -> list[str]:

@@ -248,7 +248,7 @@ def test_the_golden_flash_still_boots(failing):
 def test_a_compiled_in_model_needs_no_flash_and_yields_to_a_loaded_one(tmp_path):
     export_c(OLD, tmp_path)
     write_firmware(tmp_path)
-    port = tmp_path / "firmware" / "ports" / "emulated.c"
+    port = tmp_path / "firmware" / "ports" / "emulated_main.c"
     source = port.read_text().replace("&board, NULL", "&board, &smart_model")
     port.write_text(f'#include "../../smart_model.h"\n{source}')
     image = build_emulated("cortex-m0", firmware_sources(tmp_path, tmp_path / "scratch"))

@@ -1,6 +1,6 @@
-/* QEMU's microbit machine: an nRF51 (Cortex-M0) with its UART, flash controller and timer.
- * It has run only in QEMU. Link with microbit.ld. */
-#include "../prefail_firmware.h"
+/* The drivers of QEMU's microbit machine: the UART, flash controller and timer of an nRF51
+ * (Cortex-M0). They have run only in QEMU. */
+#include "microbit.h"
 
 #define REGISTER(address) (*(volatile uint32_t *)(uintptr_t)(address))
 
@@ -38,10 +38,25 @@ enum { FLASH_READ, FLASH_WRITE, FLASH_ERASE };
 
 /* Of 256 KiB: 32 for this program, 2 x 104 for models and 2 x 8 for state. */
 #define STORE_START 0x8000u
-static const prefail_board board = {
+const prefail_board microbit_board = {
     "micro:bit", (const uint8_t *)STORE_START, 1024u, 104u * 1024u, 8u * 1024u, 16000000u,
 };
-static prefail_firmware firmware;
+
+void microbit_start(void)
+{
+    __asm__ volatile("cpsid i");
+    CLOCK_START_CRYSTAL = 1u;
+    UART_TX_PIN = TX_PIN;
+    UART_RX_PIN = RX_PIN;
+    UART_BAUD = BAUD_115200;
+    UART_ENABLE = UART_ON;
+    UART_START_TX = 1u;
+    UART_START_RX = 1u;
+    TIMER_WIDTH = TIMER_32_BITS;
+    TIMER_PRESCALER = 0u;
+    TIMER_START = 1u;
+    NVIC_ENABLE = UART_IRQ;
+}
 
 int prefail_port_read(void)
 {
@@ -95,7 +110,7 @@ uint32_t prefail_port_clock(void)
 }
 
 /* Interrupts stay masked: a pending one ends the wait without running a handler. */
-static void sleep_until_a_byte(void)
+void microbit_sleep_until_a_byte(void)
 {
     UART_INTERRUPT_SET = RX_READY_INTERRUPT;
     __asm__ volatile("wfi");
@@ -103,40 +118,9 @@ static void sleep_until_a_byte(void)
     NVIC_CLEAR_PENDING = UART_IRQ;
 }
 
-void on_reset(void);
-
-/* prefail_firmware_start sets all that it later reads, so RAM needs no clearing. */
-void on_reset(void)
-{
-    __asm__ volatile("cpsid i");
-    CLOCK_START_CRYSTAL = 1u;
-    UART_TX_PIN = TX_PIN;
-    UART_RX_PIN = RX_PIN;
-    UART_BAUD = BAUD_115200;
-    UART_ENABLE = UART_ON;
-    UART_START_TX = 1u;
-    UART_START_RX = 1u;
-    TIMER_WIDTH = TIMER_32_BITS;
-    TIMER_PRESCALER = 0u;
-    TIMER_START = 1u;
-    NVIC_ENABLE = UART_IRQ;
-    prefail_firmware_start(&firmware, &board, NULL);
-    for (;;) {
-        prefail_firmware_poll(&firmware);
-        sleep_until_a_byte();
-    }
-}
-
-static void on_fault(void)
+void microbit_restart(void)
 {
     for (;;) {
         SYSTEM_RESET = RESET_REQUEST;
     }
 }
-
-/* The linker script puts the stack's top before these. */
-__attribute__((section(".vectors"), used)) static void (*const vectors[])(void) = {
-    on_reset,
-    on_fault,
-    on_fault,
-};

@@ -1,12 +1,8 @@
-/* A virtual drive on a pseudo-terminal, whose flash is a file.
- *
- * Usage: device FLASH_FILE MODEL_BYTES. It prints the terminal's path, serves until its
- * standard input closes, and restarts on SIGUSR1 as a board does on reset. */
+/* The drivers of a board made of POSIX parts: its UART is a pseudo-terminal, its flash a file. */
 #define _XOPEN_SOURCE 700
 
 #include <fcntl.h>
 #include <poll.h>
-#include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -15,17 +11,15 @@
 #include <time.h>
 #include <unistd.h>
 
-#include "../prefail_firmware.h"
+#include "posix.h"
 
 enum { PAGE_BYTES = 256, STATE_SLOT_BYTES = 65536 };
 
-static prefail_firmware firmware;
 static prefail_board board = {"POSIX pty", NULL, PAGE_BYTES, 0u, STATE_SLOT_BYTES, 1000000000u};
 static uint8_t *flash;
 static int terminal;
 static uint8_t received[4096], to_send[4096];
 static size_t received_size, received_at, to_send_size;
-static volatile sig_atomic_t restart_wanted;
 
 static void require(bool holds, const char *what)
 {
@@ -35,7 +29,7 @@ static void require(bool holds, const char *what)
     }
 }
 
-static void flush(void)
+void posix_flush(void)
 {
     /* As on a UART, what nobody reads is lost. */
     const ssize_t sent = write(terminal, to_send, to_send_size);
@@ -49,7 +43,7 @@ void prefail_port_write(uint8_t byte)
 {
     to_send[to_send_size++] = byte;
     if (to_send_size == sizeof to_send) {
-        flush();
+        posix_flush();
     }
 }
 
@@ -108,46 +102,28 @@ static void open_terminal(void)
     require(tcsetattr(far_end, TCSANOW, &mode) == 0, "pty");
 }
 
-static void want_restart(int number)
+const prefail_board *posix_open(const char *flash_path, uint32_t model_bytes)
 {
-    (void)number;
-    restart_wanted = 1;
+    const uint32_t slot_bytes = model_bytes + PREFAIL_BLOCK_BYTES;
+    board.model_slot_bytes = (slot_bytes + PAGE_BYTES - 1u) / PAGE_BYTES * PAGE_BYTES;
+    open_flash(flash_path);
+    open_terminal();
+    return &board;
 }
 
-int main(int argc, char **argv)
-{
-    static struct sigaction on_reset;
-    struct pollfd waits[2] = {{STDIN_FILENO, POLLIN, 0}, {0, POLLIN, 0}};
-    uint32_t slot_bytes;
-    if (argc != 3) {
-        fputs("usage: device FLASH_FILE MODEL_BYTES\n", stderr);
-        return EXIT_FAILURE;
-    }
-    slot_bytes = (uint32_t)strtoul(argv[2], NULL, 10) + PREFAIL_BLOCK_BYTES;
-    board.model_slot_bytes = (slot_bytes + PAGE_BYTES - 1u) / PAGE_BYTES * PAGE_BYTES;
-    open_flash(argv[1]);
-    open_terminal();
-    on_reset.sa_handler = want_restart;
-    sigaction(SIGUSR1, &on_reset, NULL);
-    prefail_firmware_start(&firmware, &board, NULL);
-    puts(ptsname(terminal));
-    fflush(stdout);
+const char *posix_terminal_path(void) { return ptsname(terminal); }
 
-    for (waits[1].fd = terminal;;) {
-        ssize_t size;
-        if (poll(waits, 2u, -1) > 0 && waits[0].revents != 0 &&
-            read(STDIN_FILENO, received, sizeof received) <= 0) {
-            return EXIT_SUCCESS;
-        }
-        if (restart_wanted) {
-            restart_wanted = 0;
-            memset(&firmware, 0xA5, sizeof firmware);
-            prefail_firmware_start(&firmware, &board, NULL);
-        }
-        size = read(terminal, received, sizeof received);
-        received_size = size > 0 ? (size_t)size : 0u;
-        received_at = 0u;
-        prefail_firmware_poll(&firmware);
-        flush();
+bool posix_wait(void)
+{
+    struct pollfd waits[2] = {{STDIN_FILENO, POLLIN, 0}, {0, POLLIN, 0}};
+    ssize_t size;
+    waits[1].fd = terminal;
+    if (poll(waits, 2u, -1) > 0 && waits[0].revents != 0 &&
+        read(STDIN_FILENO, received, sizeof received) <= 0) {
+        return false;
     }
+    size = read(terminal, received, sizeof received);
+    received_size = size > 0 ? (size_t)size : 0u;
+    received_at = 0u;
+    return true;
 }
