@@ -1,32 +1,59 @@
 """Features by name, such as `level,window7,decay8`, and pipelines built from those names."""
 
+import math
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 from ...edge.errors import PrefailError
-from ...edge.pipeline import MAX_FEATURES, MAX_HALF_LIFE_LOG2, Feature, Op, Pipeline
+from ...edge.pipeline import DAY_SECONDS, MAX_FEATURES, MAX_HALF_LIFE_LOG2, Feature, Op, Pipeline
+from ...host.tally import log
+from ...host.wording import duration
 from ..fleet.histories import Histories
 from .attributes import make_input
 
-TREE_FEATURES = "level,decay2,decay16,rises4,rises32"
+TREE_FEATURES = "level,decay2d,decay16d,rises4d,rises32d"
+MAX_WINDOW_TICKS = 255
 _PLAIN = {"level": Op.LEVEL, "log": Op.LOG_LEVEL, "delta": Op.DELTA, "since": Op.SINCE}
 _HALF_LIVES = {1 << log2: log2 for log2 in range(MAX_HALF_LIFE_LOG2 + 1)}
 
 
-def parse_feature(name: str) -> Feature:
+def parse_feature(name: str, cadence_seconds: int = DAY_SECONDS) -> Feature:
+    """A span counts ticks, or days if it ends in `d`: then it is the nearest that a model holds."""
     if name in _PLAIN:
         return Feature(_PLAIN[name])
-    if match := re.fullmatch(r"(window|decay|rises)([0-9]{1,3})", name):
-        op, ticks = Op[match[1].upper()], int(match[2])
-        if op == Op.WINDOW and 1 <= ticks <= 255:
-            return Feature(op, ticks)
-        if op != Op.WINDOW and ticks in _HALF_LIVES:
-            return Feature(op, _HALF_LIVES[ticks])
+    if match := re.fullmatch(r"(window|decay|rises)([0-9]{1,3})(d?)", name):
+        op, span = Op[match[1].upper()], int(match[2])
+        if match[3] and span:
+            ticks = max(span * DAY_SECONDS / cadence_seconds, 1)
+            if op == Op.WINDOW:
+                return Feature(op, min(round(ticks), MAX_WINDOW_TICKS))
+            return Feature(op, min(round(math.log2(ticks)), MAX_HALF_LIFE_LOG2))
+        if op == Op.WINDOW and 1 <= span <= MAX_WINDOW_TICKS:
+            return Feature(op, span)
+        if op != Op.WINDOW and span in _HALF_LIVES:
+            return Feature(op, _HALF_LIVES[span])
     raise PrefailError(
-        f"unknown feature {name!r}; use level, log, delta, since, window1 to window255,"
-        " or decayN or risesN with a half-life N of 1, 2, 4 ... 256"
+        f"unknown feature {name!r}; use level, log, delta, since, window1 to window255, or decayN"
+        " or risesN with a half-life of N = 1, 2, 4 ... 256 readings; add d for days, as in decay8d"
     )
+
+
+def warn_of_short_memory(pipeline: Pipeline) -> None:
+    """At a short cadence, a span in days may be more ticks than a model can hold."""
+    longest = {
+        Op.WINDOW: MAX_WINDOW_TICKS,
+        Op.DECAY: MAX_HALF_LIFE_LOG2,
+        Op.RISES: MAX_HALF_LIFE_LOG2,
+    }
+    cadence = pipeline.cadence_seconds
+    if cadence < DAY_SECONDS and any(longest.get(f.op) == f.span for _, f in pipeline.features):
+        log.warning(
+            "a half-life or window can be at most 256 readings, which is %.3g days at a cadence of"
+            " %s, so longer ones are cut to that; a longer --cadence may detect more failures",
+            (cadence << MAX_HALF_LIFE_LOG2) / DAY_SECONDS,
+            duration(cadence),
+        )
 
 
 def feature_name(feature: Feature) -> str:
@@ -50,7 +77,9 @@ def pipeline_of(histories: Histories, features: Mapping[str, str]) -> Pipeline:
     """Comma-separated features, column by column."""
     inputs = []
     for column, names in features.items():
-        parsed = dict.fromkeys(parse_feature(name.strip()) for name in names.split(","))
+        parsed = dict.fromkeys(
+            parse_feature(name.strip(), histories.cadence_seconds) for name in names.split(",")
+        )
         inputs.append(make_input(histories, column, tuple(parsed)))
     count = sum(len(source.features) for source in inputs)
     if count > MAX_FEATURES:

@@ -14,7 +14,7 @@ from .base.settings import setting
 
 @dataclass(frozen=True)
 class Settings:
-    features: str = setting("level,decay4,rises16", "the features of each attribute")
+    features: str = setting("level,decay4d,rises16d", "the features of each attribute")
     all_attributes: bool = setting(False, "learn from every attribute, not the error counters")
     bins: int = setting(6, "bins for the values above zero", 1, 250)
     binning: str = setting("frequency", "what the bins have equal", choices=BINNINGS)

@@ -1,4 +1,4 @@
-"""The shapes that a feature's curve may take. Few failures cannot teach a free-form one."""
+"""The shapes that a feature's curve may take. A free-form one would overfit few failures."""
 
 from dataclasses import dataclass
 from typing import Protocol
@@ -12,12 +12,17 @@ from ....edge.pipeline import Feature, Input, Op
 from ...features.attributes import ERROR_COUNTERS, RARE_SIGNS
 from ...fleet.histories import Floats
 
-# The octaves that make one unit: 31 errors, errors on 2 days, or an error in the last 3 days.
+# Features are put on one scale. One unit is so many doublings: 31 errors, errors on 2 days, or an
+# error in the last 3 days.
 _UNITS = {Op.RISES: 1.5, Op.SINCE: 6.0}
 _USUAL_UNIT = 5.0
 _MOST_UNITS = 4.0
 _SINCE_OCTAVES = 8
-_COUNTER_PRIOR = 0.1
+# With few failures the fit stays near a plain sum of the error counters' log growth.
+_GROWTH_PRIOR, _OTHER_PRIOR = 1.0, 0.1
+_LEAST_GROWTH_WEIGHT = 0.5
+# Command timeouts often come from cables, and 198 mostly repeats 197.
+_WEAK_COUNTERS = ("smart_188_raw", "smart_198_raw")
 _STALL_UNITS = 2.0
 _MOST_CATEGORIES = 32
 _HALF_LIVES_TO_FILL = 4
@@ -35,25 +40,35 @@ class Curve(Protocol):
         """The weights to expect before any failure has been seen."""
         ...
 
+    @property
+    def least(self) -> tuple[float, ...]:
+        """The lowest weights that the data may lead to."""
+        ...
+
 
 @dataclass(frozen=True)
-class Convex:
-    """Zero at the usual value and when missing, and ever steeper away from it, in octaves."""
+class Rising:
+    """Zero at the usual value and when missing, and rising with the doublings away from it."""
 
     op: Op
     usual: float
     units: tuple[float, ...]
-    """For each side on which it rises; negative for the side below."""
+    """The doublings in one unit, for each side on which it rises; negative for the side below."""
     slope: float = 0.0
+    least_slope: float = 0.0
 
     def basis(self, codes: Codes) -> Floats:
         excess = np.where(codes < 0, 0.0, octaves(self.op, codes) - self.usual)
         z = np.clip(excess[:, None] / self.units, 0, _MOST_UNITS)
-        return np.hstack([z, z * z / 2, z * z * z / 4])
+        return np.hstack([z, z * z / 2, z * z * z / 4, np.sqrt(z)])
 
     @property
     def prior(self) -> tuple[float, ...]:
-        return (self.slope,) * len(self.units) + (0.0, 0.0) * len(self.units)
+        return (self.slope,) * len(self.units) + (0.0, 0.0, 0.0) * len(self.units)
+
+    @property
+    def least(self) -> tuple[float, ...]:
+        return (self.least_slope,) * len(self.units) + (0.0, 0.0, 0.0) * len(self.units)
 
 
 @dataclass(frozen=True)
@@ -70,6 +85,10 @@ class Spikes:
     def prior(self) -> tuple[float, ...]:
         return (0.0,) * len(self.codes)
 
+    @property
+    def least(self) -> tuple[float, ...]:
+        return self.prior
+
 
 def octaves(op: Op, codes: Codes) -> Floats:
     """log2(1 + what the feature stands for); for the time since a rise, how recent it is."""
@@ -82,15 +101,17 @@ def octaves(op: Op, codes: Codes) -> Floats:
 
 
 def curve_for(source: Input, feature: Feature, good: Codes, ticks: float) -> Curve | None:
-    """From what is known of the attribute, or else from good drives' codes. None if unsafe.
+    """The shape for a feature, from what is known of its attribute or from good drives' codes.
 
-    `ticks` is how long a good drive has been watched.
+    None if the feature should be left out. `ticks` is how long a typical good drive was watched.
     """
     op, unit = feature.op, _UNITS.get(feature.op, _USUAL_UNIT)
     if source.column in ERROR_COUNTERS:
-        return Convex(op, 0.0, (unit,), _COUNTER_PRIOR)
+        if op in (Op.DECAY, Op.WINDOW) and source.column not in _WEAK_COUNTERS:
+            return Rising(op, 0.0, (unit,), _GROWTH_PRIOR, _LEAST_GROWTH_WEIGHT)
+        return Rising(op, 0.0, (unit,), _OTHER_PRIOR)
     if source.column in RARE_SIGNS:
-        return Convex(op, 0.0, (unit,))
+        return Rising(op, 0.0, (unit,))
     if source.column in CLOCKS and op == Op.DELTA:
         return Spikes((0,), _STALL_UNITS)
     if source.categories:
@@ -108,4 +129,4 @@ def curve_for(source: Input, feature: Feature, good: Codes, ticks: float) -> Cur
     ]
     above, below = (spread or max(spreads) or (unit if usual == 0 else 0.25) for spread in spreads)
     # Growth starts from nothing on every drive, so little of it is no sign.
-    return Convex(op, usual, (above, -below) if is_level and usual > 0 else (above,))
+    return Rising(op, usual, (above, -below) if is_level and usual > 0 else (above,))

@@ -1,43 +1,54 @@
 """A table for each feature, fitted so that failing drives outrank all but a few good ones."""
 
 from collections.abc import Collection, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ....edge.attributes import CLOCKS
 from ....edge.errors import PrefailError
-from ....edge.pipeline import Pipeline
+from ....edge.pipeline import DAY_SECONDS, Pipeline
 from ...features.attributes import RARE_SIGNS
 from ...features.bulk import bulk_features
 from ...features.names import pipeline_of
 from ...fleet.histories import Histories
+from ...fleet.labels import sample_rows
 from ..base.cost import Limits
 from ..base.learner import Fit, Learner, Task
 from ..base.quantise import table_fit
 from ..base.settings import setting
 from .curves import curve_for
-from .fitting import Fitted, fit_curves
+from .digest import Digest, digest_of
+from .fitting import Bags, Fitted, fit_curves
 from .staircase import staircase
 
 GOOD_SAMPLE_ROWS = 100_000
 FEW_FEATURES = 6
+LEAST_RECENCY_WEIGHT = 1e-3
 STALLS = "count power-on hours that did not advance as a sign; firmware can never see that"
 
 
 @dataclass(frozen=True)
 class Settings:
-    features: str = setting("log,decay4,rises32", "the features of each attribute")
+    features: str = setting("log,decay16d,rises128d", "the features of each attribute")
     all_attributes: bool = setting(False, "learn from every attribute, not the error counters")
     rare_counters: bool = setting(False, "also learn from 10, 183, 184, 189, 196 and 199")
     stalls: bool = setting(False, STALLS)
     bins: int = setting(16, "the most bins in a table", 2, 128)
-    penalty: float = setting(2.0, "on the squares of the curves' weights", 0.001, 1e6)
-    ranking: float = setting(0.7, "the ranking loss's share; the rest is log loss", 0, 0.99)
+    penalty: float = setting(
+        3.0, "how hard the curves are pulled towards a plain sum of growth (L2)", 0.001, 1e6
+    )
+    ranking: float = setting(
+        0.7, "the share of the loss that ranks drives; the rest is log loss", 0, 0.99
+    )
+    recency: float = setting(
+        180.0, "days after its record ends until a drive counts half; 0 counts all alike", 0, 1e5
+    )
 
 
 def fit(task: Task, settings: Settings) -> Fit:
-    found = fit_within(task, settings, Limits(task.options.budget))
+    digest = digest_of(task, columns_for(task, optional_columns(settings)))
+    found = fit_within(settings, Limits(task.options.budget), task, digest)
     if task.options.budget and task.blob_bytes(found) > task.options.budget:
         raise too_small(task.options.budget, task.blob_bytes(found))
     return found
@@ -49,35 +60,72 @@ def too_small(budget: int, least: int) -> PrefailError:
     )
 
 
-def fit_within(task: Task, settings: Settings, limits: Limits) -> Fit:
+def fit_within(settings: Settings, limits: Limits, task: Task, digest: Digest) -> Fit:
     """The largest model within the limits; failing that, the smallest of all."""
-    pipeline = _pipeline(task, settings)
-    sample = task.sample(task.options.horizon_days, most_good=None)
-    codes = bulk_features(pipeline, task.histories, sample.keep)
-    good = codes[~sample.failing][:: 1 + len(codes) // GOOD_SAMPLE_ROWS]
-    ticks = float(np.median(np.unique(sample.drive[~sample.failing], return_counts=True)[1]))
+    pipeline = _pipeline(task, digest.histories, settings)
+    bags = _bags(pipeline, digest, task.options.horizon_days, settings.recency)
+    good = bags.codes[~np.repeat(bags.failed, np.diff(bags.starts, append=len(bags.codes)))]
+    good = good[:: 1 + len(good) // GOOD_SAMPLE_ROWS]
+    ticks = float(np.median(np.diff(bags.starts, append=len(bags.codes))[~bags.failed]))
     curves = {
         index: curve
         for index, (source, feature) in enumerate(pipeline.features)
-        if (curve := curve_for(source, feature, good[:, index], ticks))
+        if bags.codes[:, index].max() > 0
+        and (curve := curve_for(source, feature, good[:, index], ticks))
     }
-    smallest = table_fit(pipeline, [])
     if not curves:
-        return smallest
-    fitted = fit_curves(curves, codes, sample, settings.penalty, settings.ranking)
-    for thinned, bins in _ever_smaller(fitted, settings.bins):
-        terms = [
-            staircase(feature, thinned.heights(feature), thinned.contested[:, feature], bins)
-            for feature in thinned.features
-        ]
-        smallest = table_fit(pipeline, terms, thinned.bias)
-        if limits.admit(task, smallest):
-            break
-    return smallest
+        return table_fit(pipeline, [])
+    whole = fit_curves(curves, bags, settings.penalty, settings.ranking)
+    sizes = _ever_smaller(whole, settings.bins)
+    fitted, bins = next(sizes)
+    while not limits.admit(task, found := _tables(pipeline, fitted, bins)) and (
+        smaller := next(sizes, None)
+    ):
+        fitted, bins = smaller
+    if fitted is not whole:
+        steadier = _tables(pipeline, fitted.averaged(), bins)
+        found = steadier if limits.admit(task, steadier) else found
+
+    def without(serials: Collection[str]) -> Fit:
+        fewer = _bags(
+            pipeline, digest.without(serials), task.options.horizon_days, settings.recency
+        )
+        # The penalty shrinks with the data, which keeps the scores on the full fit's scale.
+        penalty = settings.penalty * fewer.weights.sum() / bags.weights.sum()
+        kept = {feature: curves[feature] for feature in fitted.features} or curves
+        return _tables(pipeline, fit_curves(kept, fewer, penalty, settings.ranking), bins)
+
+    return replace(found, without=without)
+
+
+def _bags(pipeline: Pipeline, digest: Digest, horizon_days: float, recency: float) -> Bags:
+    """A failed drive's readings within the horizon, and a good drive's before its last horizon."""
+    histories = digest.histories
+    sample = sample_rows(histories, horizon_days, horizon_days, None, seed=0)
+    starts = np.flatnonzero(np.diff(sample.drive, prepend=-1))
+    drives, failed = sample.drive[starts], sample.failing[starts]
+    if failed.all():
+        raise PrefailError("no good drive is left to learn from; give more drives or days")
+    weights = digest.stands_for[drives]
+    if recency and not histories.whole_drive_labels:
+        ends = histories.ticks[histories.starts[1:] - 1][drives]
+        for members in (failed, ~failed):  # each class keeps its total, and so the failure rate
+            days = (ends[members].max() - ends[members]) * histories.cadence_seconds / DAY_SECONDS
+            faded = weights[members] * np.maximum(0.5 ** (days / recency), LEAST_RECENCY_WEIGHT)
+            weights[members] = faded * weights[members].sum() / faded.sum()
+    return Bags(bulk_features(pipeline, histories, sample.keep), starts, failed, weights)
+
+
+def _tables(pipeline: Pipeline, fitted: Fitted, bins: int) -> Fit:
+    terms = [
+        staircase(feature, fitted.heights(feature), fitted.contested[:, feature], bins)
+        for feature in fitted.features
+    ]
+    return table_fit(pipeline, terms, fitted.bias)
 
 
 def _ever_smaller(fitted: Fitted, bins: int) -> Iterator[tuple[Fitted, int]]:
-    """Weak features go first. The last few are worth more than their tables' detail."""
+    """Drops the weakest features first. Once few are left, it coarsens their tables instead."""
     while True:
         count = len(fitted.features)
         yield fitted, bins
@@ -86,25 +134,28 @@ def _ever_smaller(fitted: Fitted, bins: int) -> Iterator[tuple[Fitted, int]]:
             yield fitted, bins
         if count <= 1:
             return
-        fitted = fitted.without_weakest(max((count - 12) // 3, 1))
+        fitted = fitted.without_weakest(max((count - 10) // 2, 1))
 
 
-def _pipeline(task: Task, settings: Settings) -> Pipeline:
+def columns_for(task: Task, optional: Iterable[str]) -> list[str]:
+    """The task's attributes and, unless the user named those, any optional ones that are there."""
+    extra = () if task.options.attributes else optional
+    present = [column for column in extra if column in task.histories.attributes]
+    return list(dict.fromkeys((*task.attributes, *present)))
+
+
+def _pipeline(task: Task, histories: Histories, settings: Settings) -> Pipeline:
     if task.options.select:
         return task.pipeline(settings.features)
-    histories = task.histories
-    wanted = list(task.attributes)
-    if not task.options.attributes:
-        wanted += [c for c in optional_columns(settings) if c in histories.attributes]
     features = {
         column: "delta" if column in CLOCKS and settings.stalls else settings.features
-        for column in distinct_columns(histories, wanted)
+        for column in distinct_columns(histories, columns_for(task, optional_columns(settings)))
     }
     return pipeline_of(histories, features)
 
 
 def distinct_columns(histories: Histories, names: Iterable[str]) -> tuple[str, ...]:
-    """Some drives report one count under two numbers."""
+    """Leaves out copies, since some drives report one count under two attribute numbers."""
     kept: list[str] = []
     for name in names:
         if not any(histories.table[name].equals(histories.table[other]) for other in kept):
@@ -117,8 +168,9 @@ def optional_columns(settings: Settings) -> Collection[str]:
 
 
 LEARNER = Learner(
-    "convex tables, fitted to rank drives",
+    "a table for each feature, fitted to rank drives",
     Settings,
     fit,
     optional_columns=optional_columns,
+    reads_whole_fleet=True,
 )

@@ -1,7 +1,7 @@
-"""A loss on drives, aimed at the low end of the ROC curve.
+"""The training loss. It ranks whole drives, and cares most about low false-alarm rates.
 
 A drive is judged by its highest score, so its readings form one bag with one label, as in
-multiple-instance learning. Sums go through einsum: BLAS would make them depend on the threads.
+multiple-instance learning. Sums use einsum, because BLAS rounds differently with more threads.
 """
 
 from dataclasses import dataclass
@@ -13,11 +13,13 @@ from scipy.special import expit
 
 from ...fleet.histories import Floats, Indices, Mask
 
-# In nats: how soft the highest of a drive's scores is, and the comparison of two drives.
+# Taking a drive's highest score and comparing two drives are both smoothed, so that the loss has a
+# gradient. These are the widths of the smoothing, in units of log-odds.
 POOLING_WIDTH = 0.5
 RANKING_WIDTH = 0.5
-LOW_RATE, HIGH_RATE = 0.001, 0.03
-MOST_STEPS = 100
+LOW_RATE, HIGH_RATE = 0.001, 0.05
+MOST_STEPS = 40
+MOST_EXPONENT = 300
 
 
 @dataclass(frozen=True)
@@ -32,8 +34,10 @@ class Objective:
     rivals: Mask
     """The good drives that score high enough to compete with failed ones."""
     stands_for: Floats
-    """How many drives of the fleet."""
+    """How many drives of the fleet it represents."""
     prior: Floats
+    """By weight, like `least`: the value that the penalty pulls it towards."""
+    least: Floats
     penalty: float
     ranking: float
     """The ranking loss's share. The rest is the log loss, which keeps scores near log-odds."""
@@ -54,11 +58,13 @@ class Objective:
         loss = (weights * (np.logaddexp(0, peaks) - self.failed * peaks)).sum()
         slopes = weights * (expit(peaks) - self.failed)
 
-        # A failure costs the logarithm of the false-alarm rate that would detect it, flattened
-        # outside the rates of interest, so that failures with no sign pull on nothing.
+        # Each failed drive is penalised by the logarithm of the share of good drives that outscore
+        # it. The penalty levels off above HIGH_RATE, so failures that give no sign have no effect.
         counts = self.ranking * self.stands_for[self.failed]
         rival_shares = self.stands_for[self.rivals] / self.stands_for[~self.failed].sum()
-        beaten = expit((peaks[self.rivals] - peaks[self.failed, None]) / RANKING_WIDTH)
+        # This is the logistic function of each pair's difference, with one exponential a drive.
+        odds = np.exp(np.clip(peaks / RANKING_WIDTH, -MOST_EXPONENT, MOST_EXPONENT))
+        beaten = odds[self.rivals] / (odds[self.rivals] + odds[self.failed, None])
         rates = np.einsum("fg,g->f", beaten, rival_shares)
         loss += (counts * np.log((rates + LOW_RATE) / (rates + HIGH_RATE))).sum()
         by_rate = counts * (1 / (rates + LOW_RATE) - 1 / (rates + HIGH_RATE)) / RANKING_WIDTH
@@ -76,9 +82,10 @@ class Objective:
         return loss + self.penalty * float((away * away).sum()) / 2, gradient
 
     def minimise(self, start: Floats, free: Mask) -> Floats:
-        """The weights that are not `free` stay at zero; none goes below it."""
-        bounds = [(None, None), *((0, None if is_free else 0) for is_free in free)]
-        options = {"maxiter": MOST_STEPS, "ftol": 1e-6}
+        """The weights that are not `free` stay at zero; the others, at or above `least`."""
+        own = zip(self.least.tolist(), free, strict=True)
+        bounds = [(None, None), *((least, None) if is_free else (0, 0) for least, is_free in own)]
+        options = {"maxiter": MOST_STEPS, "ftol": 1e-5}
         start = start * np.append(True, free)
         found = minimize(
             self.penalised, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options

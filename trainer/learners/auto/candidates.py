@@ -5,17 +5,19 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 
 from ...features.attributes import ERROR_COUNTERS, RARE_SIGNS
+from ...fleet.labels import good_rows
 from .. import find_learner
 from ..additive import kind as additive
 from ..base.cost import Limits, cost_bound
 from ..base.learner import Fit, Task
 from ..base.settings import parse_settings
+from .validation import Training
 
-Fitter = Callable[[Task], Fit | None]
+Fitter = Callable[[Training], Fit | None]
 """Gives None if no size of the design is within the limits."""
 
-LEAN_FEATURES = "log,decay8"
-RICH_FEATURES = "log,decay2,decay16,rises32,since"
+LEAN_FEATURES = "log,decay8d"
+RICH_FEATURES = "log,decay2d,decay16d,rises32d,since"
 MOST_SHRINKS = 5
 
 
@@ -47,14 +49,16 @@ def candidates(task: Task, limits: Limits, stalls: bool) -> dict[str, Fitter]:
     return fitters | {f"{other.kind} on {LEAN_FEATURES}": other.fit for other in others}
 
 
-def _additive(settings: additive.Settings, limits: Limits, task: Task) -> Fit | None:
-    fit = additive.fit_within(task, settings, limits)
+def _additive(settings: additive.Settings, limits: Limits, training: Training) -> Fit | None:
+    # Only the selection of features looks at the task's own rows.
+    task = training.task if training.whole.options.select else training.whole
+    fit = additive.fit_within(settings, limits, task, training.digest)
     return fit if limits.admit(task, fit) else None
 
 
 @dataclass
 class Ensemble:
-    """A kind whose cost goes with its number of members. It remembers the number that fitted."""
+    """A kind that shrinks by having fewer trees or rules. It remembers how many fitted."""
 
     kind: str
     count_setting: str
@@ -65,8 +69,13 @@ class Ensemble:
     """The setting for the step size, which must grow as members get fewer, and its usual value."""
     _count: int = field(default=0, init=False)
 
-    def fit(self, task: Task) -> Fit | None:
-        learner = find_learner(self.kind)
+    def fit(self, training: Training) -> Fit | None:
+        learner, task = find_learner(self.kind), training.task
+        if not (
+            task.histories.failed.any()
+            and good_rows(task.histories, task.options.horizon_days).any()
+        ):
+            return None
         attributes = additive.distinct_columns(task.histories, task.attributes)
         free = replace(task, attributes=attributes, options=replace(task.options, budget=None))
         count = self._count or self._first_count()

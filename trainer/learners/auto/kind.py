@@ -5,6 +5,8 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from ....edge.attributes import CLOCKS
 from ....edge.errors import PrefailError
 from ....host.progress import track
@@ -12,15 +14,17 @@ from ....host.tally import log
 from ...features.attributes import RARE_SIGNS
 from ...fleet.histories import Floats
 from ..additive import kind as additive
+from ..additive.digest import digest_of
 from ..base.cost import Cost, Limits, cost_bound
 from ..base.learner import Fit, Learner, Task
 from ..base.options import AUTO_BUDGET
 from ..base.settings import setting
 from .candidates import Fitter, candidates, favourite
-from .validation import Credits, Trial, by_drive, by_failure, by_time, ranked
+from .validation import LEAST_LEAD, Credits, Training, Trial, by_drive, by_failure, by_time, ranked
 
 SMALL_CONTROLLER = Cost(instructions=1500, flash_bytes=4096, state_bytes=128)
 FINALISTS = 3
+AMPLE_FAILURES = 200  # with so many, a trial by time that shows no challenger is conclusive
 LEAST_INSTRUCTIONS = 400
 
 
@@ -29,7 +33,10 @@ class Settings:
     all_attributes: bool = setting(False, "learn from every attribute, not the error counters")
     stalls: bool = setting(False, additive.STALLS)
     instructions: int = setting(
-        0, "the most for a reading on Cortex-M0; 0 is 1,500, or more with a larger budget", 0, 1e9
+        0,
+        "the most Cortex-M0 instructions a reading; 0 is 1,500, or more with a larger budget",
+        0,
+        1e9,
     )
 
 
@@ -48,14 +55,16 @@ def fit(task: Task, settings: Settings) -> Fit:
     limits = limits_for(task.options.budget, settings.instructions)
     fitters = candidates(task, limits, settings.stalls)
     first = next(iter(fitters))
-    fallback = additive.fit_within(task, favourite(settings.stalls), limits)
+    digest = digest_of(task, additive.columns_for(task, optional_columns(settings)))
+    training = Training(task, digest)
+    fallback = additive.fit_within(favourite(settings.stalls), limits, task, digest)
     if limits.blob_bytes and task.blob_bytes(fallback) > limits.blob_bytes:
         raise additive.too_small(limits.blob_bytes, task.blob_bytes(fallback))
 
     with _hushed():
-        shares = _race(task, fitters, first)
+        shares = _race(training, fitters, first)
     order = ranked(shares, first)
-    chosen = fitters[order[0]](task) if order and order[0] != first else None
+    chosen = fitters[order[0]](training) if order and order[0] != first else None
     if chosen is None:
         chosen, order = fallback, [first, *(name for name in order if name != first)]
     cost = cost_bound(chosen.model())
@@ -68,7 +77,7 @@ def fit(task: Task, settings: Settings) -> Fit:
 
 @contextmanager
 def _hushed() -> Iterator[None]:
-    """What a learner says of a trial is not true of the final model."""
+    """Silences the trials, whose warnings would not be true of the final model."""
     nothing = logging.Filter("nothing")
     log.addFilter(nothing)
     try:
@@ -77,14 +86,14 @@ def _hushed() -> Iterator[None]:
         log.removeFilter(nothing)
 
 
-def _race(task: Task, fitters: Mapping[str, Fitter], first: str) -> dict[str, Floats]:
+def _race(training: Training, fitters: Mapping[str, Fitter], first: str) -> dict[str, Floats]:
     """Every design is tried by time; the favourite and the best of the rest, by drive too."""
     credits: dict[str, list[Credits]] = {name: [] for name in fitters}
 
     def run(trials: Iterable[Trial], description: str) -> None:
         for trial in trials:
             for name in track(list(credits), description, len(credits)):
-                if found := fitters[name](trial.task):
+                if found := fitters[name](trial.training):
                     credits[name].append(trial.judge(found))
                 else:
                     del credits[name]
@@ -92,16 +101,23 @@ def _race(task: Task, fitters: Mapping[str, Fitter], first: str) -> dict[str, Fl
     def shares() -> dict[str, Floats]:
         return {name: by_failure(own) for name, own in credits.items() if own}
 
-    run(by_time(task), "Validating by time")
-    for name in [name for name in ranked(shares(), first) if name != first][FINALISTS - 1 :]:
+    run(by_time(training), "Validating by time")
+    forward = shares()
+    if len(usual := forward.get(first, ())) >= AMPLE_FAILURES and all(
+        other.mean() < np.mean(usual) + LEAST_LEAD for other in forward.values()
+    ):
+        return forward
+    for name in [name for name in ranked(forward, first) if name != first][FINALISTS - 1 :]:
         del credits[name]
-    run(by_drive(task), "Validating by drive")
+    run(by_drive(training), "Validating by drive")
     return shares()
 
 
 def _verdict(order: list[str], shares: Mapping[str, Floats]) -> list[str]:
     if order[0] not in shares:
-        return [f"chose {order[0]} unvalidated, for the drives or failures are too few to compare"]
+        return [
+            f"chose {order[0]} unvalidated: there are too few drives or failures to compare designs"
+        ]
     best = shares[order[0]]
     lines = [f"chose {order[0]}: mean FDR {best.mean():.3f} on {len(best):,} held-out failures"]
     for name in order[1:2]:
@@ -119,4 +135,5 @@ LEARNER = Learner(
     Settings,
     fit,
     optional_columns=optional_columns,
+    reads_whole_fleet=True,
 )

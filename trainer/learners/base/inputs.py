@@ -46,7 +46,9 @@ def suited_pipeline(
     """
     attributes = tuple(dict.fromkeys((*task.attributes, *nominal)))
     histories = as_text(task.histories, {*nominal, *{SIZE}.intersection(attributes)})
-    parsed = [parse_feature(name.strip()) for name in features.split(",")]
+    parsed = [
+        parse_feature(name.strip(), histories.cadence_seconds) for name in features.split(",")
+    ]
     if len(histories) == histories.drive_count:
         parsed = [f for f in parsed if f.op in (Op.LEVEL, Op.LOG_LEVEL)] or [
             parse_feature(stand_in)

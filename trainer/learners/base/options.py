@@ -28,6 +28,8 @@ class TrainOptions:
     """The kind's own settings, as `prefail kinds` lists them."""
     alarm: tuple[int, int] | None = None
     """Alarm when k of the last n readings reach the threshold."""
+    failure_rate: float | None = None
+    """The fleet's true annual failure rate, for the risk, if good drives were thinned out."""
 
     def __post_init__(self) -> None:
         k, n = self.alarm or (1, 1)
@@ -37,6 +39,10 @@ class TrainOptions:
             (0 <= self.seed < 1 << 31, "--seed must be from 0 to 2147483647"),
             (0 < self.horizon_days < 1e5, "--horizon must be a positive number of days"),
             (self.select is None or self.select > 0, "--select must be at least 1"),
+            (
+                self.failure_rate is None or 0 < self.failure_rate < 1,
+                "--failure-rate must lie between 0% and 100%",
+            ),
             (1 <= k <= n <= MAX_WINDOW, f"--alarm K/N needs 1 <= K <= N <= {MAX_WINDOW}"),
         ):
             if not holds:

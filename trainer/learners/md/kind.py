@@ -36,7 +36,7 @@ _LOG_CODED = (Op.LOG_LEVEL, Op.DECAY, Op.RISES)
 
 @dataclass(frozen=True)
 class Settings:
-    features: str = setting("log,window7,decay4", "the features of each attribute")
+    features: str = setting("log,window7d,decay4d", "the features of each attribute")
     all_attributes: bool = setting(False, "learn from every attribute, not the error counters")
     most_features: int = setting(32, "of the most telling attributes", 1, MAX_FEATURES)
     thin: bool = setting(True, "drop attributes that harm detection on the training drives")

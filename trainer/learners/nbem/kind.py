@@ -35,7 +35,7 @@ MOST_EDGES = 255
 
 @dataclass(frozen=True)
 class Settings:
-    features: str = setting("log,decay2,rises8", "the features of each attribute")
+    features: str = setting("log,decay2d,rises8d", "the features of each attribute")
     all_attributes: bool = setting(False, "learn from every attribute, not the error counters")
     most_features: int = setting(32, "of the most telling attributes", 1, MAX_FEATURES)
     best: int = setting(0, "how many attributes to keep, by detection; 0 keeps all", 0, 255)

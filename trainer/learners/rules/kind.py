@@ -29,7 +29,7 @@ from .search import FloatRule, RuleGrower, Search, boost, floored
 @dataclass(frozen=True)
 class Settings:
     features: str = setting(
-        "level,decay1,decay4,decay16,rises4,rises16", "the features of each attribute"
+        "level,decay1d,decay4d,decay16d,rises4d,rises16d", "the features of each attribute"
     )
     all_attributes: bool = setting(False, "learn from every attribute, not the error counters")
     nominal: str = setting("", "more columns, compared by equality, such as model,capacity_bytes")

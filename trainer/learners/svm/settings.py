@@ -12,7 +12,7 @@ MOST_CHOICES = 10
 
 @dataclass(frozen=True)
 class Settings:
-    features: str = setting("log,decay4,rises16", "the features of each attribute")
+    features: str = setting("log,decay4d,rises16d", "the features of each attribute")
     all_attributes: bool = setting(False, "learn from every attribute, not the error counters")
     most_features: int = setting(12, "features to keep, the most telling first", 1, MAX_AXES)
     most_vectors: int = setting(48, "support vectors to keep, if the budget allows", 1, 10_000)

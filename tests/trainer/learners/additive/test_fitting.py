@@ -9,7 +9,7 @@ from sklearn.linear_model import LogisticRegression
 
 from prefail.edge.pipeline import Op
 from prefail.trainer.features.binning import bin_of
-from prefail.trainer.learners.additive.curves import Convex, Spikes, octaves
+from prefail.trainer.learners.additive.curves import Rising, Spikes, octaves
 from prefail.trainer.learners.additive.objective import Objective
 from prefail.trainer.learners.additive.staircase import staircase
 
@@ -22,7 +22,9 @@ def objective_of(seed, rows_a_drive, ranking):
     basis = random.random((200 * rows_a_drive, 3)) + 0.4 * np.repeat(failed, rows_a_drive)[:, None]
     starts = np.arange(200) * rows_a_drive
     stands_for = random.uniform(1, 3, 200)
-    return Objective(basis, starts, failed, ~failed, stands_for, np.zeros(3), 2.0, ranking)
+    return Objective(
+        basis, starts, failed, ~failed, stands_for, np.zeros(3), np.zeros(3), 2.0, ranking
+    )
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -57,7 +59,7 @@ def test_octaves_undo_the_log_code():
 
 @pytest.mark.parametrize("bins", [2, 3, 8, 16, 128])
 def test_staircase_rises_with_its_curve_and_leaves_healthy_drives_at_zero(bins):
-    heights = Convex(Op.DECAY, 0.0, (5.0,)).basis(EVERY_CODE) @ [1.0, 0.5, 0.2]
+    heights = Rising(Op.DECAY, 0.0, (5.0,)).basis(EVERY_CODE) @ [1.0, 0.5, 0.2, 0.3]
     seen = np.random.default_rng(bins).integers(500, 3500, 400)
     term = staircase(0, heights, seen, bins)
     assert len(term.weights) == len(term.edges) + 1 == bins

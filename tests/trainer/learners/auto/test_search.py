@@ -14,7 +14,8 @@ from prefail.trainer.features.bulk import bulk_scores
 from prefail.trainer.features.names import feature_names
 from prefail.trainer.fleet.histories import Histories
 from prefail.trainer.judging.roc import peaks
-from prefail.trainer.learners.auto.validation import by_drive, by_time, ranked
+from prefail.trainer.learners.additive.digest import digest_of
+from prefail.trainer.learners.auto.validation import Training, by_drive, by_time, ranked
 from prefail.trainer.learners.base.cost import cost_bound
 from prefail.trainer.learners.base.learner import Task
 
@@ -171,14 +172,17 @@ def test_whole_drive_labels_and_periods_too_short_to_split():
 
 def test_trials_judge_nothing_that_they_fitted_on(histories):
     task = Task(histories, ("smart_5_raw",), TrainOptions())
-    (forward,) = by_time(task)
-    assert forward.task.histories.ticks.max() < forward.judged.ticks[forward.rows].min()
-    folds = list(by_drive(task))
+    training = Training(task, digest_of(task, task.attributes))
+    (forward,) = by_time(training)
+    for fitted in (forward.training.task, forward.training.digest):
+        assert fitted.histories.ticks.max() < forward.judged.histories.ticks[forward.rows].min()
+    folds = list(by_drive(training))
     for trial in folds:
-        fitted, judged = (
-            set(part.last_rows["serial_number"]) for part in (trial.task.histories, trial.judged)
+        sample, digest, judged = (
+            set(part.histories.last_rows["serial_number"])
+            for part in (trial.training.task, trial.training.digest, trial.judged)
         )
-        assert not fitted & judged
+        assert not (sample | digest) & judged
     assert sorted(np.concatenate([t.drives for t in folds])) == list(range(histories.drive_count))
 
 

@@ -1,0 +1,140 @@
+"""A whole fleet in a few rows: quiet stretches merged, and quiet drives counted by weights.
+
+Features fade across a gap exactly as they do across quiet days. A score that never falls as errors
+mount therefore peaks only where a counter changes or a period opens, and other rows can go.
+"""
+
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple, Self
+
+import numpy as np
+import polars as pl
+
+from ....host.tally import log
+from ...features.attributes import ERROR_COUNTERS, RARE_SIGNS
+from ...fleet.fleet import draws
+from ...fleet.histories import IDENTITY, Floats, Histories, Indices, Mask
+from ...fleet.labels import failing_rows
+from ..base.learner import Task
+
+FAILED, EVENTFUL, QUIET = range(3)
+"""The groups of drives: failed, good with a reading above zero, and good with none."""
+MOST_ROWS = 4_000_000
+MOST_VALUES = 48_000_000
+QUIET_ROWS = 20_000
+EARLY_SHARE = 0.55
+
+
+@dataclass(frozen=True, eq=False)
+class Digest:
+    histories: Histories
+    stands_for: Floats
+    """By drive: how many drives of the fleet it represents."""
+    split: int
+    """A tick after which the later part of the period begins. Either part can be used alone."""
+
+    def of_drives(self, chosen: Mask) -> Self:
+        return type(self)(self.histories.of_drives(chosen), self.stands_for[chosen], self.split)
+
+    def without(self, serials: Collection[str]) -> Self:
+        return self.of_drives(~named(self.histories, serials))
+
+    def early(self) -> Self:
+        """As it was known at the split."""
+        rows = self.histories.ticks <= self.split
+        present = rows[self.histories.starts[:-1]]
+        return type(self)(self.histories.of_rows(rows), self.stands_for[present], self.split)
+
+
+def named(histories: Histories, serials: Collection[str]) -> Mask:
+    """By drive: whether it has one of these serial numbers."""
+    wanted = pl.Series(list(serials), dtype=pl.String).implode()
+    return histories.last_rows["serial_number"].is_in(wanted).to_numpy()
+
+
+def digest_of(task: Task, columns: Collection[str]) -> Digest:
+    """Of every drive of the task, a shard at a time. It does not depend on how they are sharded."""
+    sample, options = task.histories, task.options
+    split = int(np.quantile(sample.ticks, EARLY_SHARE, method="lower"))
+    condense = partial(_condense, tuple(columns), split, options.horizon_days, options.seed)
+    if task.fleet is None or task.fleet.drives.height == sample.drive_count:
+        parts: Iterable[_Part] = [condense(sample)]
+    else:
+        parts = task.fleet.map(condense, "Merging quiet days")
+    room = min(MOST_ROWS, MOST_VALUES // (len(columns) + len(IDENTITY)))
+    kept, totals = _within(parts, room)
+    counts = np.bincount(kept.group, minlength=len(totals))
+    if (lost := int((totals - counts)[:QUIET].sum())) > 0:
+        total = int(totals.sum())
+        log.info("fitting on %s of %s drives", f"{total - lost:,}", f"{total:,}")
+    return Digest(kept.histories, totals[kept.group] / counts[kept.group], split)
+
+
+def telling_rows(
+    histories: Histories, columns: Iterable[str], split: int, horizon_days: float
+) -> Mask:
+    """The rows on either side of a change of drive, of a value, or of the period that counts."""
+    differs = np.diff(histories.drive) != 0
+    differs |= np.diff(histories.ticks > split)
+    differs |= np.diff(failing_rows(histories, horizon_days))
+    for column in columns:
+        differs |= np.diff(histories.table[column].fill_null(-1).to_numpy()) != 0
+    return np.append(True, differs) | np.append(differs, True)
+
+
+class _Part(NamedTuple):
+    histories: Histories
+    group: Indices
+    """By drive, like `lot`."""
+    lot: Floats
+    """Drives with the lowest lots stay when a group outgrows its room."""
+
+    def of_drives(self, chosen: Mask) -> "_Part":
+        return _Part(self.histories.of_drives(chosen), self.group[chosen], self.lot[chosen])
+
+
+def _condense(
+    columns: tuple[str, ...], split: int, horizon_days: float, seed: int, histories: Histories
+) -> _Part:
+    table = histories.table
+    histories = Histories(
+        table.select(name for name in table.columns if name in (*IDENTITY, *columns)),
+        histories.cadence_seconds,
+        histories.whole_drive_labels,
+    )
+    if not len(histories):
+        return _Part(histories, np.zeros(0, np.int64), np.zeros(0))
+    group = np.where(histories.failed, FAILED, EVENTFUL)
+    # What is usual for any other attribute is measured on the rows, so those all have to stay.
+    counters = set(columns) <= {*ERROR_COUNTERS, *RARE_SIGNS}
+    if counters and not any(table[column].dtype == pl.String for column in columns):
+        histories = histories.of_rows(telling_rows(histories, columns, split, horizon_days))
+        above_zero = pl.any_horizontal(pl.col(column).fill_null(0) > 0 for column in columns)
+        rows = histories.table.select(above_zero).to_series().to_numpy()
+        group[~np.logical_or.reduceat(rows, histories.starts[:-1]) & ~histories.failed] = QUIET
+    return _Part(histories, group, draws(histories.last_rows["serial_number"], seed, "fit"))
+
+
+def _within(parts: Iterable[_Part], room: int) -> tuple[_Part, Indices]:
+    """The drives that fit in `room` rows, and how many each group had in all."""
+    rooms = {FAILED: room // 3, EVENTFUL: room - room // 3, QUIET: QUIET_ROWS}
+    totals = np.zeros(len(rooms), np.int64)
+    kept: _Part | None = None
+    for part in parts:
+        totals += np.bincount(part.group, minlength=len(rooms))
+        if kept is not None:
+            part = _Part(
+                Histories.join([kept.histories, part.histories]),
+                np.append(kept.group, part.group),
+                np.append(kept.lot, part.lot),
+            )
+        rows, order = np.diff(part.histories.starts), np.argsort(part.lot, kind="stable")
+        chosen = np.zeros(len(rows), bool)
+        for group, most in rooms.items():
+            queue = order[part.group[order] == group]
+            chosen[queue[np.cumsum(rows[queue]) - rows[queue] < most]] = True
+        kept = part if chosen.all() else part.of_drives(chosen)
+    assert kept is not None  # a fleet has a shard
+    return kept, totals
