@@ -8,7 +8,7 @@ from support import ROOT
 
 ALLOWED_IMPORTS = {
     *("abc", "bisect", "collections", "dataclasses", "enum", "functools", "importlib", "itertools"),
-    *("msgpack", "operator", "pathlib", "pkgutil", "re", "struct", "typing", "zlib"),
+    *("construct", "msgpack", "operator", "pathlib", "pkgutil", "re", "struct", "typing", "zlib"),
 }
 ALLOWED_FROM_MATH = {"isqrt"}
 SOURCES = sorted((ROOT / "edge").rglob("*.py"))
@@ -17,7 +17,11 @@ SOURCES = sorted((ROOT / "edge").rglob("*.py"))
 def offences(source):
     for node in ast.walk(ast.parse(source)):
         match node:
-            case ast.Div() | ast.Constant(value=float() | complex()):
+            case ast.BinOp(op=ast.Div(), left=ast.Constant(value=str())):
+                pass  # how construct names a field
+            case ast.BinOp(op=ast.Div()) | ast.AugAssign(op=ast.Div()):
+                yield "float arithmetic"
+            case ast.Constant(value=float() | complex()):
                 yield "float arithmetic"
             case ast.Name(id="float" | "complex" | "pow") | ast.Attribute(attr="truediv"):
                 yield "float arithmetic"

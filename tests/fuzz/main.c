@@ -8,7 +8,8 @@ static const struct {
     const char *name;
     fuzz_target *run;
 } targets[] = {{"blob", fuzz_blob},     {"kernel", fuzz_kernel}, {"state", fuzz_state},
-               {"frames", fuzz_frames}, {"pages", fuzz_pages},   {"firmware", fuzz_firmware}};
+               {"frames", fuzz_frames}, {"pages", fuzz_pages},   {"health", fuzz_health},
+               {"firmware", fuzz_firmware}};
 
 static fuzz_target *target;
 static FILE *log_file;

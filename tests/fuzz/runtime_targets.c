@@ -17,8 +17,7 @@ static const struct kernel {
     PREFAIL_KERNELS(KERNEL_ENTRY)
 };
 
-/* All but a few inputs get a right CRC, or the fuzzer would never see past it. */
-static void mend_crc(uint8_t *data, size_t size)
+void mend_crc(uint8_t *data, size_t size)
 {
     if (size >= 4 && data[size - 1] != 0xFF) {
         pf_put(data + size - 4, prefail_crc32(0, data, size - 4), 4);

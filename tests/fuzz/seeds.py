@@ -7,7 +7,9 @@ from made_pages import ata_page, nvme_page
 
 from handmade import every_stage, one_input
 from prefail.codegen.vectors.hard_cases import golden_cases
-from prefail.edge import Model, Predictor
+from prefail.edge import Model, Predictor, RiskTable
+from prefail.edge.alarm import Alarm
+from prefail.edge.health import Health, Level
 from prefail.edge.kernels import kernel_names
 from prefail.edge.pipeline import Feature, Op
 from prefail.hw_sim.link.framing import frame
@@ -61,6 +63,17 @@ def pages(models):
     yield ata_page([(number, 100, 7 << number) for number in range(1, 31)])
     yield ata_page([(5, 1, 2), (0, 0, 0), (5, 3, 4), (255, 255, (1 << 48) - 1)])
     yield nvme_page(temperature=312, media_errors=1 << 48, host_reads=(1 << 48) - 1)
+
+
+def health(models):
+    dice, plain = random.Random(0), one_input(Feature(Op.LEVEL), alarm=Alarm(800))
+    own = [ata_page([(number, 9, 9) for number in range(1, count + 1)]) for count in (0, 7, 29, 30)]
+    for level in [*Level] * 8:
+        scores, risks = range(-200, 2000, 200), sorted(dice.sample(range(10**6), 11))
+        table = RiskTable(1, tuple(zip(scores, risks, strict=True)), ((1500, 1000),))
+        model = plain.with_risk(table) if dice.randrange(4) else plain
+        record = Health(level, 60, 55, -3, 77, 1, 2, 3).save()
+        yield record + bytes([dice.choice((0, 7, 253))]) + dice.choice(own) + model.blob
 
 
 def firmware(models):

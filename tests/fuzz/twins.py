@@ -1,10 +1,14 @@
 """What the Python runtime and host make of each input that the C targets were given."""
 
-from prefail.edge import Model, ModelError, Predictor, StateError
+from contextlib import suppress
+from functools import partial
+
+from prefail.edge import Model, ModelError, Predictor, PrefailError, StateError, encoders
 from prefail.edge.attributes import attribute_code
+from prefail.edge.health import HEALTH_BYTES, Health, Level, Policy
 from prefail.edge.kernels import kernel_class, kernel_names
 from prefail.edge.model import MAX_STATE_WORDS
-from prefail.edge.pages import PageError, ata_values, nvme_values
+from prefail.edge.pages import PAGE_BYTES, PageError, ata_values, nvme_values
 from prefail.hw_sim.link.framing import Deframer
 
 MASK = 0xFFFFFFFF
@@ -65,6 +69,35 @@ class Twin:
             for code, value in sorted((attribute_code(c), v) for c, v in values.items()):
                 self._note(code, value, value >> 32)
             self._note(True)
+
+    def health(self):
+        data, blob_at = self._data, HEALTH_BYTES + 1 + PAGE_BYTES
+        try:
+            health = Health.restore(data[:HEALTH_BYTES] if len(data) >= blob_at else data)
+        except StateError:
+            health = None
+        self._note(health is not None)
+        if len(data) < blob_at:
+            return
+        health = health or Health()
+        with suppress(ModelError):
+            policy = Policy.of(Model(data[blob_at:]))
+            self._note(not policy.is_fallback)
+            for _ in range(self._roll() % 4):
+                before = health.level
+                health = policy.update(health, self._roll(), self._roll() % 26 * 100 - 400)
+                self._note(before != health.level == Level.TRIPPED)
+        self._encode(health, data[HEALTH_BYTES], data[HEALTH_BYTES + 1 : blob_at])
+
+    def _encode(self, health, number, own):
+        self._note(encoders.ata_status(health))
+        for write in (partial(encoders.write_ata_data, health), encoders.write_ata_thresholds):
+            try:
+                self._note(True, *write(number, own))
+            except PrefailError:
+                self._note(False, *own)
+        self._note(*encoders.write_nvme_health(health, own), *encoders.write_nvme_log(health))
+        self._note(*encoders.write_scsi_log(health, number), *encoders.write_scsi_sense(health))
 
     def _attempt(self, load, *arguments):
         try:
