@@ -78,7 +78,7 @@ def _run_histories(
     model: Model, histories: Histories, keep: Mask | None, states: States | None
 ) -> tuple[Scores, Features]:
     columns = [histories.values(source) for source in model.pipeline.inputs]
-    return run(model, histories.starts, histories.ticks, columns, keep, states)
+    return run(model, histories.starts, histories.clock_ticks, columns, keep, states)
 
 
 def _run_in_python(

@@ -12,9 +12,9 @@ from ...edge.pipeline import Pipeline
 from ..features.attributes import BACKBLAZE_FIVE, ERROR_COUNTERS
 from ..features.bulk import bulk_features
 from ..features.names import prune
-from ..fleet.labels import counted
-from ..judging.roc import drive_peaks
-from ..judging.thresholds import SERVICE_DAYS, good_service
+from ..fleet.labels import counted, latest_good_rows
+from ..judging.roc import drive_peaks, peaks
+from ..judging.thresholds import SERVICE_DAYS
 from .base.learner import Fit, Learner, Task
 from .base.settings import setting
 
@@ -43,28 +43,29 @@ def learnt_limits(task: Task, pipeline: Pipeline) -> list[dict[int, int]]:
     columns = bulk_features(pipeline, histories).T
     rows = counted(histories, horizon)
     failed = [np.nan_to_num(drive_peaks(histories, c, rows)[histories.failed]) for c in columns]
-    services = [good_service(histories, column, horizon) for column in columns]
+    window = latest_good_rows(histories, horizon, SERVICE_DAYS)
+    good_peaks = [peaks(histories, column, window).good for column in columns]
     missed = np.ones(len(failed[0]), bool)
-    quiet = np.ones(len(services[0].peaks), bool)
+    quiet = np.ones(len(good_peaks[0]), bool)
     limits: dict[int, int] = {}
     graded = []
     for grade in GRADES:
-        allowed = grade * task.options.far * services[0].days / SERVICE_DAYS
+        allowed = grade * task.options.far * len(quiet)
         while True:
             steps = []
-            for index, service in enumerate(services):
-                peaks = np.sort(failed[index][missed & (failed[index] > 0)])
-                good = np.sort(service.peaks[quiet])
-                found = len(peaks) - np.searchsorted(peaks, peaks)
-                false = len(good) - np.searchsorted(good, peaks)
+            for index, own in enumerate(good_peaks):
+                tried = np.sort(failed[index][missed & (failed[index] > 0)])
+                good = np.sort(own[quiet])
+                found = len(tried) - np.searchsorted(tried, tried)
+                false = len(good) - np.searchsorted(good, tried)
                 worth = np.where(false + (~quiet).sum() <= allowed, found / (false + 1), 0)
                 if worth.any():
-                    steps.append((worth.max(), index, int(peaks[worth.argmax()])))
+                    steps.append((worth.max(), index, int(tried[worth.argmax()])))
             if not steps:
                 break
             _, index, limits[index] = max(steps)
             missed &= failed[index] < limits[index]
-            quiet &= services[index].peaks < limits[index]
+            quiet &= good_peaks[index] < limits[index]
         graded.append(dict(limits))
     return graded
 

@@ -5,13 +5,14 @@ mount therefore peaks only where a counter changes or a period opens, and other 
 """
 
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple, Self
 
 import numpy as np
 import polars as pl
 
+from ....edge.attributes import CLOCKS
 from ....host.tally import log
 from ...features.attributes import ERROR_COUNTERS, RARE_SIGNS
 from ...fleet.fleet import draws
@@ -81,6 +82,10 @@ def telling_rows(
     differs |= np.diff(failing_rows(histories, horizon_days))
     for column in columns:
         differs |= np.diff(histories.table[column].fill_null(-1).to_numpy()) != 0
+    # A model ignores a reading whose tick repeats, and sees its change only at the next one.
+    repeats = (np.diff(histories.clock_ticks) <= 0) & (np.diff(histories.drive) == 0)
+    differs |= repeats
+    differs[1:] |= repeats[:-1]
     return np.append(True, differs) | np.append(differs, True)
 
 
@@ -99,11 +104,8 @@ def _condense(
     columns: tuple[str, ...], split: int, horizon_days: float, seed: int, histories: Histories
 ) -> _Part:
     table = histories.table
-    histories = Histories(
-        table.select(name for name in table.columns if name in (*IDENTITY, *columns)),
-        histories.cadence_seconds,
-        histories.whole_drive_labels,
-    )
+    needed = (*IDENTITY, *columns, *CLOCKS * histories.by_power_on_hours)
+    histories = replace(histories, table=table.select(c for c in table.columns if c in needed))
     if not len(histories):
         return _Part(histories, np.zeros(0, np.int64), np.zeros(0))
     group = np.where(histories.failed, FAILED, EVENTFUL)

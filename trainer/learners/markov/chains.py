@@ -75,8 +75,8 @@ def symbols_of(values: Features, edges: tuple[int, ...]) -> Symbols:
 
 
 def elapsed_ticks(histories: Histories) -> Indices:
-    """Since the row before; 0 at a drive's first."""
-    elapsed = np.diff(histories.ticks, prepend=0)
+    """Since the row before; 0 at a drive's first. A clock that did not advance counts as one."""
+    elapsed = np.maximum(np.diff(histories.clock_ticks, prepend=0), 1)
     elapsed[histories.starts[:-1]] = 0
     return elapsed
 

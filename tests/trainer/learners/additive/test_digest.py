@@ -24,7 +24,11 @@ COLUMNS = ("smart_5_raw", "smart_187_raw", "smart_197_raw")
 OPTIONS = TrainOptions(kind="additive")
 
 
-def test_the_rows_that_stay_have_the_same_features(histories):
+@pytest.mark.parametrize("by_hours", [False, True])
+def test_the_rows_that_stay_have_the_same_features(histories, by_hours):
+    stalled = pl.when(pl.int_range(pl.len()) % 50 != 7).then("smart_9_raw")
+    table = histories.table.with_columns(stalled)
+    histories = replace(histories, table=table, by_power_on_hours=by_hours)
     pipeline = build_pipeline(histories, COLUMNS, "log,delta,window7,decay4,rises32,since")
     rows = telling_rows(histories, COLUMNS, int(np.median(histories.ticks)), 30)
     assert rows.mean() < 0.3
