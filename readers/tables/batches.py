@@ -1,6 +1,5 @@
-"""Sends each file to its reader, and joins what they give into batches of a useful size."""
+"""Reads every file, and joins their rows into batches of a useful size."""
 
-import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
@@ -10,18 +9,13 @@ import polars as pl
 
 from ...edge.errors import PrefailError
 from ...host.tally import Tally
-from ...host.wording import printable
 from .. import limits
-from ..formats import Format, format_of
 from ..options import ReadOptions
 from ..problems import NoReadings, NotDriveData
-from ..reports.files import REPORT_FORMATS, read_reports
 from ..sources import Source, find_sources
-from .arff import arff_batches
-from .delimited import delimited_batches
+from .dispatch import read_source
 from .drive_names import DriveNames
 from .failure_list import FailureList
-from .parquet import parquet_batches
 from .read_ahead import read_ahead
 from .report_rows import ReportRows
 from .table import Request
@@ -78,7 +72,7 @@ def _read_all(sources: Iterable[Source], request: Request) -> Iterator[pl.DataFr
     reports = ReportRows(request)
     skipped: list[PrefailError] = []
     any_rows = False
-    for source, frames in read_ahead(sources, request, partial(_read, reports=reports)):
+    for source, frames in read_ahead(sources, request, partial(read_source, reports=reports)):
         try:
             for frame in frames:
                 any_rows = True
@@ -95,41 +89,6 @@ def _read_all(sources: Iterable[Source], request: Request) -> Iterator[pl.DataFr
     for problem in skipped[:SKIPS_NAMED]:
         request.tally[f"files skipped ({str(problem).rsplit('; ', 1)[0]})"] += 1
     request.tally["further files without readings skipped"] += len(skipped[SKIPS_NAMED:])
-
-
-def _read(source: Source, request: Request, reports: ReportRows) -> Iterator[pl.DataFrame]:
-    before, any_rows = Tally(request.tally), False
-    try:
-        for frame in _frames(source, request, reports):
-            if len(frame):
-                any_rows = True
-                yield from frame.iter_slices(limits.batch_rows(frame.width))
-    except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
-        cause = printable(str(error).partition("\n")[0][:200])
-        raise PrefailError(f"{source.name}: cannot be read ({cause}); save it again") from None
-    if any_rows:
-        return
-    dropped = [
-        f"{reason}: {n}"
-        for reason, n in (request.tally - before).items()
-        if re.search("drop|damaged", reason)
-    ]
-    if dropped:
-        raise PrefailError(f"{source.name}: no row can be read ({dropped[0]}); correct the file")
-    raise NoReadings(f"{source.name}: has no rows of data; give a file with readings")
-
-
-def _frames(source: Source, request: Request, reports: ReportRows) -> Iterator[pl.DataFrame]:
-    encoding = request.options.encoding
-    kind = format_of(source, encoding)
-    if kind in REPORT_FORMATS:
-        return reports.batches(source, read_reports(source, kind, encoding, request.tally))
-    if kind == Format.WORKBOOK:
-        from .workbook import workbook_batches
-
-        return workbook_batches(source, request)
-    readers = {Format.PARQUET: parquet_batches, Format.ARFF: arff_batches}
-    return readers.get(kind, delimited_batches)(source, request)
 
 
 def _joined(frames: Iterable[pl.DataFrame]) -> Iterator[pl.DataFrame]:

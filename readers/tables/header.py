@@ -16,12 +16,12 @@ from ..problems import NotDriveData, quoted
 ROWS_ABOVE_HEADER = 50
 # Each role's usual names, the likeliest first.
 ROLES = {
-    "date": ("date", "datetime", "date_time", "timestamp", "time", "day"),
+    "date": ("date", "datetime", "date_time", "timestamp", "time", "day", "ds"),
     "serial_number": (
         *("serial_number", "serialnumber", "serial", "serial_no", "sn", "s_n"),
         *("drive_id", "disk_id", "drive", "disk"),
     ),
-    "model": ("model", "model_name", "drive_model", "device_model", "model_number"),
+    "model": ("model", "model_name", "drive_model", "device_model", "model_number", "disk_model"),
     "failure": ("failure", "failed"),
     "capacity_bytes": ("capacity_bytes", "capacitybytes", "user_capacity"),
 }
@@ -33,6 +33,17 @@ FAILURE_LIST_HINTS = {
 LOCATION = {"datacenter", "cluster_id", "vault_id", "pod_id", "pod_slot_num", "is_legacy_format"}
 ROW_NUMBERS = re.compile(r"|unnamed_\d+|index|index_level_\d+")
 SMART = re.compile(r"smart_?0*(\d{1,3})_?(raw|normali[sz]ed)(?:_value)?")
+ALIBABA = re.compile(r"([rn])_(\d{1,3})")
+# A table with a row for each attribute: the column that names it, and those that hold its values.
+ATTRIBUTE_COLUMNS = (
+    *("attribute_id", "attr_id", "smart_id", "attribute", "attr", "attribute_name", "attr_name"),
+    *("smart_attribute", "metric", "metric_name", "variable", "field", "parameter", "key"),
+)
+RAW_COLUMNS = ("raw_value", "raw", "rawvalue", "value_raw")
+VALUE_COLUMNS = ("normalized", "normalised", "normalized_value", "normalised_value", "current")
+VALUE_COLUMNS += ("value", "val", "attribute_value", "metric_value")
+# What the batches of such a table call those columns, until they are widened.
+LONG_NAME, LONG_VALUE, LONG_NORMALIZED = "attribute names", "values", "normalised values"
 STANDARD = re.compile(r"(smart|ata|nvme|sas)_\w+")
 
 
@@ -45,11 +56,13 @@ class Layout:
     attributes: dict[str, int] = field(default_factory=dict)
     clock: int | None = None
     """A column that may hold the time of day, beside the date."""
+    attribute_name: int | None = None
+    """In a table with a row for each attribute, the column that says which one a row holds."""
 
     @property
     def used(self) -> list[int]:
-        clock = [] if self.clock is None else [self.clock]
-        return sorted({*self.roles.values(), *self.attributes.values(), *clock})
+        others = [at for at in (self.clock, self.attribute_name) if at is not None]
+        return sorted({*self.roles.values(), *self.attributes.values(), *others})
 
 
 @lru_cache(maxsize=2 * limits.COLUMNS)
@@ -57,6 +70,8 @@ def column_key(name: str) -> str:
     key = name_key(unicodedata.normalize("NFKC", name))
     if smart := SMART.fullmatch(key):
         return f"smart_{smart[1]}_{'raw' if smart[2] == 'raw' else 'normalized'}"
+    if short := ALIBABA.fullmatch(key):
+        return f"smart_{int(short[2])}_{'raw' if short[1] == 'r' else 'normalized'}"
     return key
 
 
@@ -108,6 +123,8 @@ def layout_of(
             layout.roles[role] = free
     if "date" in keys and "time" in keys and layout.roles.get("date") == keys.index("date"):
         layout.clock = keys.index("time")
+    if _find_long_form(layout, ["" if key in skipped else key for key in keys]):
+        return layout
     wanted = None if columns is None else {column_key(name): name for name in columns}
     taken = {keys[at] for at in layout.used}
     first: dict[str, int] = {}
@@ -128,9 +145,27 @@ def layout_of(
     return layout
 
 
+def _find_long_form(layout: Layout, keys: list[str]) -> bool:
+    """Fills in the layout if one column names an attribute and another holds its value."""
+
+    def first(names: Sequence[str]) -> int | None:
+        return next((keys.index(name) for name in names if name in keys), None)
+
+    raw, value = first(RAW_COLUMNS), first(VALUE_COLUMNS)
+    # Beside a raw value, even these vague headings can only be smartctl's.
+    name = first(ATTRIBUTE_COLUMNS if raw is None else ("id", *ATTRIBUTE_COLUMNS, "name"))
+    if name is None or name in layout.roles.values() or any(map(SMART.fullmatch, keys)):
+        return False
+    places = {LONG_VALUE: value} if raw is None else {LONG_VALUE: raw, LONG_NORMALIZED: value}
+    layout.attributes = {name: at for name, at in places.items() if at is not None}
+    layout.attribute_name = name if layout.attributes else None
+    return bool(layout.attributes)
+
+
 def failure_list_header(place: str, header: Sequence[str]) -> list[str]:
     """The header of a list of failures, with its serial and date columns under our names."""
     keys, names = [column_key(name) for name in header], list(header)
+    keys = ["" if key in ROLES["model"] else key for key in keys]
     for role, hints in FAILURE_LIST_HINTS.items():
         for hint in hints:
             found = [at for at, key in enumerate(keys) if re.search(hint, key)]

@@ -11,9 +11,10 @@ from ...host.tally import Tally
 from ...host.wording import listed
 from ..options import ReadOptions
 from ..problems import NotDriveData, quoted
+from ..reports.ata_names import attribute_id
 from ..sources import Source
 from .dates import Dates
-from .header import failure_list_header, layout_of
+from .header import LONG_NAME, STANDARD, failure_list_header, layout_of
 from .labels import read_labels
 from .numbers import Numbers
 
@@ -74,6 +75,8 @@ class Table:
             labels = labels.alias(self.layout.header[roles["failure"]])
             failed_label = self._request.options.failed_label
             columns["failure"] = read_labels(self.place, labels, failed_label, tally)
+        if self.layout.attribute_name is not None:
+            columns[LONG_NAME] = self._text(cells, self.layout.attribute_name)
         return pl.DataFrame(columns | self._values(cells))
 
     def _values(self, cells: pl.DataFrame) -> dict[str, pl.Series]:
@@ -91,7 +94,20 @@ class Table:
                 values[name] = self._numbers.in_range(numbers[name])
             elif self._request.columns is not None and name != "capacity_bytes":
                 values[name] = self._text(cells, at).str.strip_chars()
+            else:
+                self._refuse_attribute_names(self._text(cells, at), at)
         return values
+
+    def _refuse_attribute_names(self, text: pl.Series, at: int) -> None:
+        """Read as it stands, a table with a row for each attribute would lose most of its rows."""
+        cells = text.head(100).drop_nulls()
+        named = [cell for cell in cells if attribute_id(cell) or STANDARD.fullmatch(cell)]
+        if len(set(named)) > 1 and 2 * len(named) > len(cells):
+            raise PrefailError(
+                f"{self.place}: has a row for each attribute, named in column "
+                f"{quoted(self.layout.header[at])}; head that column `attribute`, and the "
+                "column of numbers `value`"
+            )
 
     def _times(self, cells: pl.DataFrame) -> pl.Series | pl.Expr:
         if "date" not in self.layout.roles:

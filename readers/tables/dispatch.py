@@ -1,0 +1,56 @@
+"""Sends each file to the reader of its format."""
+
+import re
+from collections.abc import Iterator
+
+import polars as pl
+
+from ...edge.errors import PrefailError
+from ...host.tally import Tally
+from ...host.wording import printable
+from .. import limits
+from ..formats import Format, format_of
+from ..problems import NoReadings
+from ..reports.files import REPORT_FORMATS, read_reports
+from ..sources import Source
+from .arff import arff_batches
+from .delimited import delimited_batches
+from .long_form import widened
+from .parquet import parquet_batches
+from .report_rows import ReportRows
+from .table import Request
+
+
+def read_source(source: Source, request: Request, reports: ReportRows) -> Iterator[pl.DataFrame]:
+    before, any_rows = Tally(request.tally), False
+    try:
+        for frame in widened(_frames(source, request, reports), request.columns, request.tally):
+            if len(frame):
+                any_rows = True
+                yield from frame.iter_slices(limits.batch_rows(frame.width))
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
+        cause = printable(str(error).partition("\n")[0][:200])
+        raise PrefailError(f"{source.name}: cannot be read ({cause}); save it again") from None
+    if any_rows:
+        return
+    dropped = [
+        f"{reason}: {n}"
+        for reason, n in (request.tally - before).items()
+        if re.search("drop|damaged", reason)
+    ]
+    if dropped:
+        raise PrefailError(f"{source.name}: no row can be read ({dropped[0]}); correct the file")
+    raise NoReadings(f"{source.name}: has no rows of data; give a file with readings")
+
+
+def _frames(source: Source, request: Request, reports: ReportRows) -> Iterator[pl.DataFrame]:
+    encoding = request.options.encoding
+    kind = format_of(source, encoding)
+    if kind in REPORT_FORMATS:
+        return reports.batches(source, read_reports(source, kind, encoding, request.tally))
+    if kind == Format.WORKBOOK:
+        from .workbook import workbook_batches
+
+        return workbook_batches(source, request)
+    readers = {Format.PARQUET: parquet_batches, Format.ARFF: arff_batches}
+    return readers.get(kind, delimited_batches)(source, request)
