@@ -14,6 +14,7 @@ from ...edge.attributes import CLOCKS
 from ...edge.pipeline import DAY_SECONDS, Input
 from ...host.tally import Tally
 from ...host.wording import duration
+from ...readers.tables.labels import refuse_repeated_labels
 from .options import HOUR_SECONDS
 
 IDENTITY = ("date", "serial_number", "model", "failure")
@@ -67,6 +68,7 @@ class Histories:
             if "failure" in rows:
                 table = table.with_columns(failure=pl.Series(failure, dtype=pl.Int8))
         else:
+            refuse_repeated_labels(drive, failure, ticks[order] * cadence_seconds)
             earlier = np.cumsum(failure) - failure
             alive = earlier == earlier[np.flatnonzero(np.diff(drive, prepend=-1))][drive]
             tally["readings after a failure dropped"] += int((~alive).sum())
