@@ -4,6 +4,7 @@ from argparse import ArgumentParser, Namespace
 
 from ...edge.errors import PrefailError
 from ...edge.model import Model
+from ...host.cautions import warn_before_shipping
 from ...host.wording import printable
 from ..arguments import add_json, add_model
 from ..printing import print_json
@@ -43,6 +44,7 @@ def run(args: Namespace) -> int:
     if args.specialise and args.to != "c":
         raise PrefailError("--specialise is for C; give --to c, or leave it out")
     model = Model.load(args.model)
+    warn_before_shipping(model)
     if args.to == "c":
         export_c(model, args.output, args.name, args.specialise)
     else:

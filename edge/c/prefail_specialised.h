@@ -48,28 +48,35 @@ static PREFAIL_ALWAYS_INLINE bool prefail_at_rest(uint64_t raw, const uint16_t *
     return (raw_bits | ((uint32_t)seen[0] - 1u) | seen[1] | feature_bits) == 0u;
 }
 
-/* 1024 + 256 log2(value), for a value above zero. It is the runtime's prefail_log_code with a
- * table of 16 bytes in place of 256. */
-static PREFAIL_SHARED int32_t prefail_logarithm(uint32_t value)
+/* 1024 + 256 log2(value), for a value above zero: prefail_log_code without its large table. */
+static PREFAIL_SHARED int32_t prefail_log16(uint16_t value)
 {
-    static const uint8_t top_bit[16] PREFAIL_IN_FLASH = {
-        0u, 0u, 1u, 1u, 2u, 2u, 2u, 2u, 3u, 3u, 3u, 3u, 3u, 3u, 3u, 3u,
+    /* The place of the top bit, plus three. The bit itself adds the fourth octave of the 1024. */
+    static const uint8_t octaves_of[16] PREFAIL_IN_FLASH = {
+        3u, 3u, 4u, 4u, 5u, 5u, 5u, 5u, 6u, 6u, 6u, 6u, 6u, 6u, 6u, 6u,
     };
-    uint32_t top = value;
-    uint32_t exponent = 0u;
+    const uint32_t bits = value;
+    uint32_t top = bits >> 8;
+    uint32_t octaves = 8u;
     uint32_t code;
-    if (PREFAIL_SELDOM(top > 0xFFu)) {
-        exponent = top > 0xFFFFu ? (top > 0xFFFFFFu ? 24u : 16u) : 8u;
-        top = top >> exponent & 0xFFu;
+    if (top == 0u) {
+        top = bits & 0xFFu;
+        octaves = 0u;
     }
     if (top > 0xFu) {
         top >>= 4;
-        exponent += 4u;
+        octaves += 4u;
     }
-    exponent += PREFAIL_READ_U8(&top_bit[top]);
-    /* The top bit, kept above the eight of the fraction, adds the fourth octave of the 1024. */
-    code = ((exponent + 3u) << 8) + (value << (31u - exponent) >> 23);
+    octaves += PREFAIL_READ_U8(&octaves_of[top]);
+    code = (octaves << 8) + (bits << 11 >> octaves);
     return (int32_t)code;
+}
+
+/* The same for 32 bits. Only the top nine of them count. */
+static PREFAIL_SHARED int32_t prefail_log32(uint32_t value)
+{
+    const uint32_t dropped = value > 0xFFFFu ? (value > 0xFFFFFFu ? 16u : 8u) : 0u;
+    return prefail_log16((uint16_t)(value >> dropped)) + (int32_t)dropped * PREFAIL_OCTAVE;
 }
 
 /* The time since the last reading, in one register: the ticks, and above them 256 log2(ticks).
@@ -78,7 +85,7 @@ typedef uint32_t prefail_clock;
 
 static PREFAIL_ALWAYS_INLINE prefail_clock prefail_clock_of(uint32_t elapsed)
 {
-    const int32_t octaves = elapsed > 1u ? prefail_logarithm(elapsed) - PREFAIL_LOG_ONE : 0;
+    const int32_t octaves = elapsed > 1u ? prefail_log16((uint16_t)elapsed) - PREFAIL_LOG_ONE : 0;
     return elapsed | (uint32_t)octaves << 16;
 }
 
@@ -147,7 +154,7 @@ static inline int32_t prefail_kth_highest(uint16_t *recent, uint32_t votes, uint
 {
     uint32_t newer = (uint32_t)score ^ PREFAIL_SIGN_BIT;
     uint32_t ceiling = UINT32_MAX;
-    uint32_t highest = 0u;
+    uint32_t chosen = 0u;
     uint32_t counted = 0u;
     uint32_t pass;
     uint32_t age;
@@ -157,9 +164,9 @@ static inline int32_t prefail_kth_highest(uint16_t *recent, uint32_t votes, uint
         newer = older;
     }
     /* Each pass finds the highest score left, and counts it with its ties. */
-    for (pass = 0u; pass < votes && counted < votes; pass++) {
+    for (pass = 0u; pass < votes; pass++) {
+        uint32_t highest = 0u;
         uint32_t ties = 0u;
-        highest = 0u;
         for (age = 0u; age < window; age++) {
             const uint32_t value = prefail_read32(&recent[2u * age]);
             if (value <= ceiling && value >= highest) {
@@ -167,10 +174,11 @@ static inline int32_t prefail_kth_highest(uint16_t *recent, uint32_t votes, uint
                 highest = value;
             }
         }
+        chosen = counted < votes ? highest : chosen;
         counted += ties;
         ceiling = highest - 1u;
     }
-    return prefail_signed32(highest ^ PREFAIL_SIGN_BIT);
+    return prefail_signed32(chosen ^ PREFAIL_SIGN_BIT);
 }
 
 /* weight * deviation / 2^shift, rounded towards zero. */

@@ -86,19 +86,21 @@ def _updates(shape: Shape) -> list[Statement]:
     lines: list[Statement] = []
     ring = 0
     for place, feature in enumerate(shape.features):
-        lines.append(Line(_update(feature, f"features[{place}]", ring), feature_word(feature)))
+        update = _update(feature, f"features[{place}]", ring, shape.is_narrow)
+        lines.append(Line(update, feature_word(feature)))
         ring += WINDOW_HEADER_WORDS + feature.span if feature.op == Op.WINDOW else 0
     return lines
 
 
-def _update(feature: Feature, word: str, ring: int) -> str:
+def _update(feature: Feature, word: str, ring: int, is_narrow: bool) -> str:
+    log = "prefail_log16((uint16_t){})" if is_narrow else "prefail_log32((uint32_t){})"
     span, ticks = f"{feature.span}u", "prefail_ticks(interval)"
     if feature.op in (Op.DECAY, Op.RISES):
-        event = "prefail_logarithm(growth)" if feature.op == Op.DECAY else "PREFAIL_LOG_ONE"
+        event = log.format("growth") if feature.op == Op.DECAY else "PREFAIL_LOG_ONE"
         return f"prefail_decay(&{word}, interval, {span}, growth != 0u ? {event} : 0);"
     value = {
         Op.LEVEL: "value < PREFAIL_FEATURE_MAX ? value : PREFAIL_FEATURE_MAX",
-        Op.LOG_LEVEL: "value > 0 ? prefail_logarithm((uint32_t)value) : value",
+        Op.LOG_LEVEL: f"value > 0 ? {log.format('value')} : value",
         Op.DELTA: "value < 0 || last == 0u ? -1 : prefail_saturate(growth)",
         Op.WINDOW: f"prefail_window(&rings[{ring}], {span}, {ticks}, growth)",
         Op.SINCE: f"growth != 0u ? 0 : prefail_saturate((uint16_t){word} + {ticks})",

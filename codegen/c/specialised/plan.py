@@ -30,6 +30,8 @@ class Shape(NamedTuple):
     """None if the inputs differ in this, so that the function takes it as an argument."""
     field: tuple[int, int] | None
     """Shift and width. None if the inputs differ in these, so that the caller decodes."""
+    is_narrow: bool
+    """Whether every value fits 16 bits."""
 
     @property
     def ring_words(self) -> int:
@@ -108,6 +110,7 @@ def _shape(source: Input, inputs: Iterable[Input]) -> Shape:
         source.features,
         source.lifetime if all(other.lifetime == source.lifetime for other in alike) else None,
         field if all((other.shift, other.width) == field for other in alike) else None,
+        all(other.width <= 16 for other in alike),
     )
 
 

@@ -1,0 +1,39 @@
+"""One machine instruction, in terms that are the same for every core."""
+
+import re
+from collections.abc import Callable
+from typing import NamedTuple
+
+from .knowledge import Knowledge, Value
+
+
+class Instruction(NamedTuple):
+    size: int
+    effect: Callable[[Knowledge], Value] | None = None
+    """Updates what is known. For an indirect jump, it returns where that goes."""
+    jumps: bool = False
+    target: int | None = None
+    """Of a direct jump or call."""
+    condition: Callable[[Knowledge], bool | None] | None = None
+    """Whether a conditional branch is taken; None if that depends on the input."""
+    links: bool = False
+    """Whether it keeps the address of the next instruction, as a call does."""
+    cycles: int = 0
+    """For a conditional branch, when it is not taken."""
+    multiplies: bool = False
+
+
+class InstructionSet(NamedTuple):
+    architecture: str
+    modes: str
+    """Names of Capstone's constants, as is the architecture."""
+    decode: Callable[[int, int, str, list[str]], Instruction | None]
+    """From an address, a size, a mnemonic and its operands. None if the analysis lacks it."""
+    arguments: tuple[str, ...]
+    link_register: str
+    is_timed: bool = False
+
+
+def operands(text: str) -> list[str]:
+    """The registers and numbers in Capstone's text, and a `!` if there is one."""
+    return re.findall(r"-?\w+|!", text)

@@ -1,0 +1,172 @@
+"""Follows every path through a function at once, and keeps the dearest.
+
+Paths that meet are merged: they keep what both know, and the higher of each cost. A loop is
+followed round by round, so one that constants control ends by itself and needs no annotation.
+"""
+
+import heapq
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
+
+from .instruction import InstructionSet
+from .knowledge import IN_STACK, STACK, STACK_TOP, Knowledge, Value
+from .program import Program
+from .thumb import SMALL_MULTIPLIER_CYCLES, TAKEN_BRANCH_CYCLES
+
+MAX_ROUNDS = 2048
+MAX_REPEATED_STEPS = 200_000
+MAX_CALL_DEPTH = 64
+_EXIT = STACK.start  # where the entry function returns to; no code lies there
+
+
+class Costs(NamedTuple):
+    instructions: int = 0
+    cycles: int = 0
+    small_multiplier_cycles: int = 0
+
+    def plus(self, instructions: int, cycles: int, multiplies: bool = False) -> "Costs":
+        slow = cycles + SMALL_MULTIPLIER_CYCLES * multiplies
+        return Costs(self[0] + instructions, self[1] + cycles, self[2] + slow)
+
+
+class Unfollowable(Exception):
+    """Neither time nor stack can be bounded."""
+
+
+class Frame(NamedTuple):
+    rank: int
+    """First, so that paths sort by how far they have come."""
+    start: int
+    """Where the order to which that rank belongs begins."""
+    address: int
+
+
+Place: TypeAlias = tuple[Frame, ...]
+"""The call in each function that has not returned, and then the next instruction."""
+
+
+@dataclass
+class Path:
+    known: Knowledge
+    costs: Costs
+
+
+class Explorer:
+    def __init__(self, program: Program, instruction_set: InstructionSet) -> None:
+        self._program, self._set = program, instruction_set
+        self._queue: list[Place] = []
+        self._waiting: dict[Place, Path] = {}
+        self._rounds: dict[Place, tuple[int, dict[str | int, int]]] = {}
+        self._steps = 0
+        self.costs = Costs()
+        self.stack_bytes = 0
+        self.unbounded: str | None = None
+        """Why `costs` are no bound. The stack's bound holds even then."""
+
+    def run(self, entry: int, arguments: Sequence[Value]) -> None:
+        known = Knowledge(self._program.image.constant, {"sp": STACK_TOP})
+        known[self._set.link_register] = _EXIT
+        for register, value in zip(self._set.arguments, arguments, strict=False):
+            known[register] = value
+        self._enter((), entry, Path(known, Costs()))
+        limit = MAX_REPEATED_STEPS + sum(map(len, self._program.image.constant.values()))
+        while self._queue:
+            place = heapq.heappop(self._queue)
+            path, here = self._waiting.pop(place), place[-1]
+            if here.rank == self._program.order(here.start).ranks[here.address]:
+                self._execute(place, path)
+            else:
+                self._go_round(place, path)
+            self._steps += 1
+            if self._steps > limit:
+                self.unbounded = self.unbounded or "its loops are too long to follow"
+            if self._steps > 3 * limit:
+                raise Unfollowable(self.unbounded)
+
+    def _execute(self, place: Place, path: Path) -> None:
+        address = place[-1].address
+        instruction = self._program.instruction(address)
+        if not instruction:
+            raise Unfollowable(f"{self._name(place)} has an instruction that is not modelled")
+        target = instruction.effect(path.known) if instruction.effect else None
+        path.costs = path.costs.plus(1, instruction.cycles, instruction.multiplies)
+        stack = path.known["sp"]
+        if stack is None or stack not in STACK:
+            raise Unfollowable(f"{self._name(place)} moves the stack by an unknown amount")
+        self.stack_bytes = max(self.stack_bytes, STACK_TOP - stack)
+        taken = instruction.condition(path.known) if instruction.condition else instruction.jumps
+        if not taken:
+            other = Path(path.known.copy(), path.costs) if taken is None else path
+            self._move(place, address + instruction.size, other)
+        if taken is False:
+            return
+        if instruction.condition:
+            path.costs = path.costs.plus(0, TAKEN_BRANCH_CYCLES)
+        if instruction.target is not None:
+            follow = self._enter if instruction.links else self._move
+            follow(place, instruction.target, path)
+        elif target is None or target == IN_STACK:
+            raise Unfollowable(f"{self._name(place)} jumps to an address that the input decides")
+        elif not instruction.links:
+            self._jump_indirectly(place, target & ~1, path)
+        elif target:  # a stage that the model lacks is a null pointer, and is never called
+            self._enter(place, target & ~1, path)
+
+    def _jump_indirectly(self, place: Place, target: int, path: Path) -> None:
+        """A return, a tail call, or a switch."""
+        callers = place[:-1]
+        if not callers and target == _EXIT:
+            self.costs = Costs(*map(max, self.costs, path.costs))
+            if path.known.lost_track:
+                self.unbounded = self.unbounded or "a local array is written at an unknown index"
+        elif callers and target in self._program.function_at(callers[-1].address)[1][1:]:
+            self._move(callers, target, path)
+        else:
+            self._move(place, target, path)
+
+    def _enter(self, callers: Place, start: int, path: Path) -> None:
+        if len(callers) >= MAX_CALL_DEPTH:
+            raise Unfollowable(f"{self._name(callers)} is recursive")
+        self._wait((*callers, Frame(self._program.order(start).ranks[start], start, start)), path)
+
+    def _move(self, place: Place, target: int, path: Path) -> None:
+        here = place[-1]
+        order = self._program.order(here.start)
+        rank = order.ranks.get(target)
+        if rank is None or (rank <= here.rank and target not in order.loop_ends):
+            self._enter(place[:-1], target, path)  # only an indirect jump gets here
+            return
+        if target in order.loop_ends:
+            end = (*place[:-1], Frame(order.loop_ends[target], here.start, target))
+            if rank <= here.rank:
+                self._wait(end, path)
+                return
+            self._rounds.pop(end, None)
+        self._wait((*place[:-1], Frame(rank, here.start, target)), path)
+
+    def _go_round(self, place: Place, path: Path) -> None:
+        rounds, before = self._rounds.get(place, (0, None))
+        if before == path.known.facts or rounds >= MAX_ROUNDS:
+            why = f"no constant limits a loop in {self._name(place)} to {MAX_ROUNDS:,} rounds"
+            self.unbounded = self.unbounded or why
+        if before and self.unbounded:
+            # Only the stack is still of interest, so what changes from round to round is dropped.
+            path.known.merge(Knowledge({}, before))
+            if path.known.facts == before:
+                return
+        self._rounds[place] = rounds + 1, dict(path.known.facts)
+        here = place[-1]
+        rank = self._program.order(here.start).ranks[here.address]
+        self._wait((*place[:-1], here._replace(rank=rank)), path)
+
+    def _wait(self, place: Place, path: Path) -> None:
+        if other := self._waiting.get(place):
+            other.known.merge(path.known)
+            other.costs = Costs(*map(max, other.costs, path.costs))
+        else:
+            self._waiting[place] = path
+            heapq.heappush(self._queue, place)
+
+    def _name(self, place: Place) -> str:
+        return self._program.function_at(place[-1].address)[0]

@@ -1,0 +1,98 @@
+"""An image's instructions, and an order in which to visit those of a function."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from graphlib import TopologicalSorter
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
+
+from ..emulation.image import Image
+from .instruction import Instruction, InstructionSet, operands
+from .knowledge import flash_bytes
+
+
+class Order(NamedTuple):
+    """Every jump goes forwards, but for one to the head of a loop. A loop's instructions stand
+    together, followed by a place where paths wait before they go round again."""
+
+    ranks: dict[int, int]
+    loop_ends: dict[int, int]
+    """By the address of the loop's head."""
+
+
+class Program:
+    def __init__(self, image: Image, instruction_set: InstructionSet) -> None:
+        import capstone
+
+        self.image, self._decode = image, instruction_set.decode
+        self._disassembler: Any = capstone.Cs(
+            getattr(capstone, f"CS_ARCH_{instruction_set.architecture}"),
+            sum(getattr(capstone, f"CS_MODE_{mode}") for mode in instruction_set.modes.split()),
+        )
+        self._instructions: dict[int, Instruction | None] = {}
+        self._orders: dict[int, Order] = {}
+
+    def instruction(self, address: int) -> Instruction | None:
+        """None if the bytes are no instruction that the analysis knows."""
+        if address not in self._instructions:
+            self._instructions[address] = self._disassemble(address)
+        return self._instructions[address]
+
+    def order(self, start: int) -> Order:
+        """Of all that can be reached from `start` without a call or an indirect jump."""
+        if start not in self._orders:
+            successors: dict[int, Sequence[int]] = {}
+            pending = [start]
+            while pending:
+                if (address := pending.pop()) not in successors:
+                    successors[address] = list(self._successors(address))
+                    pending += successors[address]
+            self._orders[start] = order = Order({}, {})
+            _arrange(successors, list(successors), order)
+        return self._orders[start]
+
+    def function_at(self, address: int) -> tuple[str, range]:
+        found = (item for item in self.image.functions.items() if address in item[1])
+        return next(found, (f"the code at {address:#x}", range(0)))
+
+    def _disassemble(self, address: int) -> Instruction | None:
+        code = flash_bytes(self.image.constant, address, 4)
+        for _, size, name, text in self._disassembler.disasm_lite(code, address, 1):
+            found = self._decode(address, size, name, operands(text))
+            if found and found.links and found.target in self.function_at(address)[1][1:]:
+                return found._replace(links=False)  # Thumb has no other jump that reaches far
+            return found
+        return None
+
+    def _successors(self, address: int) -> Iterator[int]:
+        if found := self.instruction(address):
+            if not found.jumps or found.links or found.condition:
+                yield address + found.size
+            if found.target is not None and not found.links:
+                yield found.target
+
+
+def _arrange(successors: Mapping[int, Sequence[int]], nodes: list[int], order: Order) -> None:
+    """Bourdoncle's weak topological order. `nodes` are in the order of their discovery."""
+    numbers = {node: number for number, node in enumerate(nodes)}
+    edges = [(numbers[a], numbers[b]) for a in nodes for b in successors[a] if b in numbers]
+    ends = np.array(edges, np.int32).reshape(-1, 2).T
+    graph = csr_array((np.ones(len(edges)), (ends[0], ends[1])), shape=(len(nodes), len(nodes)))
+    count, labels = connected_components(graph, connection="strong")
+    labels = labels.tolist()
+    members: list[list[int]] = [[] for _ in range(count)]
+    for node, label in zip(nodes, labels, strict=True):
+        members[label].append(node)
+    sorter = TopologicalSorter({label: () for label in range(count)})
+    for first, second in edges:
+        if labels[first] != labels[second]:
+            sorter.add(labels[second], labels[first])
+    for label in sorter.static_order():
+        head, *body = members[label]
+        order.ranks[head] = len(order.ranks) + len(order.loop_ends)
+        if body:
+            _arrange(successors, body, order)
+        if body or head in successors[head]:
+            order.loop_ends[head] = len(order.ranks) + len(order.loop_ends)
