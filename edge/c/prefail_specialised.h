@@ -48,82 +48,102 @@ static PREFAIL_ALWAYS_INLINE bool prefail_at_rest(uint64_t raw, const uint16_t *
     return (raw_bits | ((uint32_t)seen[0] - 1u) | seen[1] | feature_bits) == 0u;
 }
 
-/* 1024 + 256 log2(value), for a value above zero: prefail_log_code without its large table. */
-static PREFAIL_SHARED int32_t prefail_log16(uint16_t value)
+/* 1024 + 256 log2(value) for 1 to 65535, as prefail_log_code gives it with its larger table.
+ * Zero and missing stay as they are. */
+static PREFAIL_SHARED int32_t prefail_log16(int32_t value)
 {
     /* The place of the top bit, plus three. The bit itself adds the fourth octave of the 1024. */
     static const uint8_t octaves_of[16] PREFAIL_IN_FLASH = {
         3u, 3u, 4u, 4u, 5u, 5u, 5u, 5u, 6u, 6u, 6u, 6u, 6u, 6u, 6u, 6u,
     };
-    const uint32_t bits = value;
-    uint32_t top = bits >> 8;
-    uint32_t octaves = 8u;
+    const uint32_t bits = (uint32_t)value;
+    uint32_t octaves;
     uint32_t code;
-    if (top == 0u) {
-        top = bits & 0xFFu;
-        octaves = 0u;
+    if (value <= 0) {
+        return value;
     }
-    if (top > 0xFu) {
-        top >>= 4;
-        octaves += 4u;
+    if (bits > 0xFFFu) {
+        octaves = 12u + PREFAIL_READ_U8(&octaves_of[bits >> 12 & 15u]);
+    } else if (bits > 0xFFu) {
+        octaves = 8u + PREFAIL_READ_U8(&octaves_of[bits >> 8]);
+    } else if (bits > 0xFu) {
+        octaves = 4u + PREFAIL_READ_U8(&octaves_of[bits >> 4]);
+    } else {
+        octaves = PREFAIL_READ_U8(&octaves_of[bits]);
     }
-    octaves += PREFAIL_READ_U8(&octaves_of[top]);
     code = (octaves << 8) + (bits << 11 >> octaves);
     return (int32_t)code;
 }
 
-/* The same for 32 bits. Only the top nine of them count. */
-static PREFAIL_SHARED int32_t prefail_log32(uint32_t value)
+/* The same for any value. Only its top nine bits count. */
+static PREFAIL_SHARED int32_t prefail_log32(int32_t value)
 {
-    const uint32_t dropped = value > 0xFFFFu ? (value > 0xFFFFFFu ? 16u : 8u) : 0u;
-    return prefail_log16((uint16_t)(value >> dropped)) + (int32_t)dropped * PREFAIL_OCTAVE;
+    const uint32_t dropped = value > 0xFFFFFF ? 16u : 8u;
+    const uint32_t top = (uint32_t)value >> dropped;
+    return value > 0xFFFF ? prefail_log16((int32_t)top) + (int32_t)dropped * PREFAIL_OCTAVE
+                          : prefail_log16(value);
 }
 
-/* The time since the last reading, in one register: the ticks, and above them 256 log2(ticks).
- * PREFAIL_FOREVER is a clock too. */
-typedef uint32_t prefail_clock;
+/* What a reading means for one input. A step fills only the fields that its features use. */
+typedef struct prefail_change {
+    int32_t value;       /* -1 if missing */
+    int16_t lowest;      /* of a feature with a history: 0, or -1 if there has never been a value */
+    uint16_t ticks;      /* `elapsed`, or PREFAIL_FOREVER if the history starts again */
+    uint16_t growth;     /* saturated */
+    uint16_t log_growth; /* 0 if it did not grow */
+    uint16_t log_rise;   /* likewise, counting any growth as 1 */
+    bool has_delta;      /* there is a value, and there was one before */
+    /* The same for every input. */
+    uint16_t elapsed; /* ticks since the last reading */
+    uint16_t gap;     /* 256 log2(elapsed) */
+    int16_t *features;
+} prefail_change;
 
-static PREFAIL_ALWAYS_INLINE prefail_clock prefail_clock_of(uint32_t elapsed)
+static PREFAIL_ALWAYS_INLINE uint16_t prefail_gap(uint32_t elapsed)
 {
-    const int32_t octaves = elapsed > 1u ? prefail_log16((uint16_t)elapsed) - PREFAIL_LOG_ONE : 0;
-    return elapsed | (uint32_t)octaves << 16;
+    return (uint16_t)(elapsed > 1u ? prefail_log16((int32_t)elapsed) - PREFAIL_LOG_ONE : 0);
 }
 
-static PREFAIL_ALWAYS_INLINE uint32_t prefail_ticks(prefail_clock interval)
+/* Fades a log-coded sum with a half-life of 2^half_life_log2 ticks, and adds a log-coded event, if
+ * that is not 0. The sum grows only when it is near the event, so it cannot overflow. */
+static PREFAIL_SHARED void prefail_decay(const prefail_change *now, size_t feature,
+                                         uint32_t half_life_log2, uint16_t event)
 {
-    return interval & 0xFFFFu;
-}
-
-/* Fades a log-coded sum, whose half-life is 2^half_life_log2 ticks, and adds a log-coded event,
- * which is 0 if there was none. The sum grows only when it is near the event, so it cannot
- * overflow. */
-static PREFAIL_SHARED void prefail_decay(int16_t *sum, prefail_clock interval,
-                                         uint32_t half_life_log2, int32_t event)
-{
-    const uint32_t loss = prefail_ticks(interval) << 8 >> half_life_log2;
+    int16_t *const sum = &now->features[feature];
+    const uint32_t loss = (uint32_t)now->ticks << 8 >> half_life_log2;
     int32_t code = *sum - (int32_t)loss;
-    code = code > 0 ? code : 0;
-    if (event != 0) {
+    if (event != 0u) {
         /* Growth across a gap counts only for the share that one half-life would have seen. */
-        const uint32_t octaves = interval >> 16;
-        const int32_t excess = (int32_t)octaves - (int32_t)half_life_log2 * PREFAIL_OCTAVE;
-        const int32_t share = excess > 0 ? event - excess : event;
-        const int32_t lower = share < code ? share : code;
-        code = share < code ? code : share;
+        const int32_t excess = (int32_t)now->gap - (int32_t)half_life_log2 * PREFAIL_OCTAVE;
+        const int32_t share = (int32_t)event - (excess > 0 ? excess : 0);
+        const int32_t lower = code < share ? code : share;
+        code += share - lower;
         if (lower > 0) {
-            code += prefail_log_gain((uint32_t)code - (uint32_t)lower);
+            *sum = (int16_t)(code + prefail_log_gain((uint32_t)code - (uint32_t)lower));
+            return;
         }
     }
-    *sum = (int16_t)code;
+    *sum = (int16_t)(code >= 0 ? code : now->lowest);
+}
+
+/* Ticks since the input last grew. */
+static inline int16_t prefail_since(const prefail_change *now, int16_t before)
+{
+    const int32_t quiet = prefail_saturate((uint16_t)before + (uint32_t)now->ticks);
+    return (int16_t)(now->lowest < 0 || now->growth != 0u ? now->lowest : quiet);
 }
 
 /* Growth over the last `span` ticks. The ring holds its head, its sum, then a slot for each tick. */
-static PREFAIL_SHARED int32_t prefail_window(uint16_t *ring, uint32_t span, uint32_t elapsed,
-                                     uint32_t growth)
+static PREFAIL_SHARED int16_t prefail_window(const prefail_change *now, uint16_t *ring,
+                                             uint32_t span)
 {
+    const uint32_t elapsed = now->ticks;
     uint16_t *const slots = &ring[PREFAIL_WINDOW_HEADER_WORDS];
     uint32_t head = ring[0] < span ? ring[0] : 0u;
     uint32_t total = prefail_read32(&ring[1]);
+    if (now->lowest < 0) {
+        return -1;
+    }
     if (elapsed == 1u) {
         head = head + 1u < span ? head + 1u : 0u;
         total -= slots[head];
@@ -140,11 +160,11 @@ static PREFAIL_SHARED int32_t prefail_window(uint16_t *ring, uint32_t span, uint
             }
         }
     }
-    slots[head] = (uint16_t)prefail_saturate(growth);
+    slots[head] = now->growth;
     total += slots[head];
     ring[0] = (uint16_t)head;
     prefail_write32(&ring[1], total);
-    return prefail_saturate(total);
+    return (int16_t)prefail_saturate(total);
 }
 
 /* Adds a score to the last `window` of them, and returns the one that is `votes` from the top.

@@ -1,31 +1,17 @@
 """The kernels that sort features into bins: table and mixture."""
 
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
 
 from ....edge.fixed import FEATURE_MAX
 from ....edge.kernels.mixture import Mixture
 from ....edge.kernels.table import Table as TableKernel
 from ....edge.kernels.table import Term
 from .plan import KernelCode, Plan
-from .syntax import (
-    Block,
-    Branch,
-    Definition,
-    Function,
-    If,
-    Line,
-    Note,
-    Statement,
-    Struct,
-    Table,
-    add_to,
-    plus,
-    when,
-)
+from .syntax import Block, Definition, Function, Line, Note, Statement, Table, add_to, plus, when
 
 BIN_BYTES = 4
-SEARCH_BYTES = 90  # roughly what one more search function and its calls cost on a Cortex-M0
+SEARCH_BYTES = 80  # roughly what one more search function and its calls cost on a Cortex-M0
 NEVER = FEATURE_MAX + 1
 
 
@@ -38,100 +24,97 @@ class Searches:
         self._tables: list[Definition] = []
         self._length: dict[int, int] = {}
         longer = None
-        sizes = Counter(len(term.edges) for term in terms if len(term.edges) > 1)
+        sizes = Counter(len(_present(term).weights) for term in terms)
         for size, count in sorted(sizes.items(), reverse=True):
-            if longer is None or (longer - size) * count * BIN_BYTES > SEARCH_BYTES:
-                longer = size
-            self._length[size] = longer
+            if size > 2:
+                if longer is None or (longer - size) * count * BIN_BYTES > SEARCH_BYTES:
+                    longer = size
+                self._length[size] = longer
 
     @property
     def definitions(self) -> list[Definition]:
-        lengths = sorted(set(self._length.values()))
-        return [*(item for length in lengths for item in self._search(length)), *self._tables]
+        return [*map(self._search, sorted(set(self._length.values()))), *self._tables]
 
     def add(self, name: str, terms: Sequence[Term]) -> list[Statement]:
         """Adds to a variable how far the terms' weights lie from those of features of zero."""
         lines: list[Statement] = []
-        by_length: dict[int, list[Term]] = defaultdict(list)
-        for term in terms:
-            if len(term.edges) == 1:
-                lines.append(self._comparison(name, term))
-            elif term.edges:
-                by_length[self._length[len(term.edges)]].append(term)
-        for length, alike in by_length.items():
-            table, quiet = self._table(alike, length), sum(map(weight_of_zero, alike))
-            search = f"{self._plan.symbol}_search_{length}(features, {table}, {len(alike)}u)"
-            lines.append(f"{name} += {search}{plus(-quiet)};")
+        runs: list[list[Term]] = []  # one call searches features that follow each other
+        follows = None
+        for whole in sorted(terms, key=lambda term: term.feature):
+            term = _present(whole)
+            lines += self._comparisons(name, whole)
+            if length := self._length.get(len(term.weights)):
+                runs += [[]] * (follows != (term.feature, length))
+                runs[-1].append(term)
+                follows = term.feature + 1, length
+        for run in runs:
+            length, quiet = self._length[len(run[0].weights)], sum(map(weight_of_zero, run))
+            arguments = f"&features[{run[0].feature}], {self._table(run, length)}, {len(run)}u"
+            lines.append(
+                f"{name} += {self._plan.symbol}_search_{length}({arguments}){plus(-quiet)};"
+            )
         return lines
 
-    def _comparison(self, name: str, term: Term) -> Statement:
-        wording, (edge,), (below, above) = self._plan.wording, term.edges, term.weights
+    def _comparisons(self, name: str, term: Term) -> Iterator[Statement]:
+        """For a missing feature, and for a term too short to search."""
+        wording, present = self._plan.wording, _present(term)
         value, title = f"features[{term.feature}]", wording.feature(term.feature)
-        if edge == 0:
-            return when(f"{value} < 0", add_to(name, below - above), note=f"{title}: missing")
-        note = f"{title}: {wording.interval(term.feature, edge, None)}"
-        return when(f"{value} >= {edge}", add_to(name, above - below), note=note)
+        if change := term.weights[0] - weight_of_zero(term):
+            yield when(f"{value} < 0", add_to(name, change), note=f"{title}: missing")
+        if len(present.edges) == 1:
+            (edge,), (below, above) = present.edges, present.weights
+            note = f"{title}: {wording.interval(term.feature, edge, None)}"
+            yield when(f"{value} >= {edge}", add_to(name, above - below), note=note)
 
     def _table(self, terms: Sequence[Term], length: int) -> str:
-        symbol, wording = self._plan.symbol, self._plan.wording
-        name, rows = f"{symbol}_terms_{len(self._tables) + 1}", list[Line | Note]()
+        wording, rows = self._plan.wording, list[Line | Note]()
         for term in terms:
-            highs = [*term.edges[1:], None]
-            lowest = wording.interval(term.feature, None, term.edges[0])
+            bins = zip([0, *term.edges], [*term.edges, None], term.weights, strict=True)
             rows += [
-                Note(wording.feature(term.feature)),
-                Line(f"{{{term.feature}u, {term.weights[0]}, {{", lowest),
+                Line("{", wording.feature(term.feature)),
                 *(
                     Line(f"    {{{low}u, {weight}}},", wording.interval(term.feature, low, high))
-                    for low, high, weight in zip(term.edges, highs, term.weights[1:], strict=True)
+                    for low, high, weight in bins
                 ),
-                *[Line(f"    {{{NEVER}u, 0}},", "padding")] * (length - len(term.edges)),
-                Line("}},"),
+                *[Line(f"    {{{NEVER}u, 0}},", "padding")] * (length - len(term.weights)),
+                Line("},"),
             ]
-        declaration = f"{symbol}_term_{length} {name}[{len(terms)}]"
-        self._tables.append(
-            Table(f"The bins of {wording.attribute(terms[0].feature)}.", declaration, rows)
-        )
+        name = f"{self._plan.symbol}_bins_{len(self._tables) + 1}"
+        note = f"The bins of {wording.attribute(terms[0].feature)}."
+        self._tables.append(Table(note, f"prefail_bin {name}[{len(terms)}][{length}]", rows))
         return name
 
-    def _search(self, length: int) -> list[Definition]:
+    def _search(self, length: int) -> Function:
         # The first step leaves a power of two of bins on either side, for the two may overlap.
         half = 1 << (length - 1).bit_length() - 1
         steps = [length - half, *(half >> n for n in range(1, half.bit_length()))]
-        reaches = "value >= (int32_t)PREFAIL_READ_U16(&bin[{}].from)"
         search = [
-            *(when(reaches.format(step), f"bin += {step};") for step in steps),
-            "sum += PREFAIL_READ_I16(&bin->weight);",
+            when(f"value >= (int32_t)PREFAIL_READ_U16(&bin[{step}].from)", f"bin += {step};")
+            for step in steps
         ]
         each = [
-            "const int32_t value = features[PREFAIL_READ_U16(&term->feature)];",
-            "const prefail_bin *bin = term->bins;",
-            If([Branch(reaches.format(0), search)], ["sum += PREFAIL_READ_I16(&term->lowest);"]),
-            "term++;",
+            "const int32_t value = *features;",
+            "const prefail_bin *bin = *bins;",
+            when("value > 0", *search, note="zero and missing take the first bin"),
+            "sum += PREFAIL_READ_I16(&bin->weight);",
+            "features++;",
+            "bins++;",
         ]
-        term = f"{self._plan.symbol}_term_{length}"
-        fields = [
-            "uint16_t feature;",
-            Line("int16_t lowest;", "the weight below the first bin"),
-            f"prefail_bin bins[{length}];",
-        ]
-        return [
-            Struct(f"The weights of one feature, with {length} bin edges.", term, fields),
-            Function(
-                f"The sum of the weights of some terms, each found in {len(steps)} steps.",
-                f"static PREFAIL_SHARED int32_t {self._plan.symbol}_search_{length}"
-                f"(const int16_t *features, const {term} *term, size_t count)",
-                [
-                    "int32_t sum = 0;",
-                    Block("for (; count != 0u; count--)", each),
-                    "return sum;",
-                ],
-            ),
-        ]
+        return Function(
+            f"The sum of the weights of some features, which have {length} bins each.",
+            f"static PREFAIL_SHARED int32_t {self._plan.symbol}_search_{length}"
+            f"(const int16_t *features, const prefail_bin (*bins)[{length}], size_t count)",
+            ["int32_t sum = 0;", Block("for (; count != 0u; count--)", each), "return sum;"],
+        )
+
+
+def _present(term: Term) -> Term:
+    """Without the bin that holds only a missing value, if it has one."""
+    return Term(term.feature, term.edges[1:], term.weights[1:]) if 0 in term.edges else term
 
 
 def weight_of_zero(term: Term) -> int:
-    return term.weights[0 in term.edges[:1]]
+    return _present(term).weights[0]
 
 
 def table_code(plan: Plan, kernel: TableKernel) -> KernelCode:

@@ -1,108 +1,140 @@
-"""The function that advances the features of every input of one shape, and the calls of it."""
+"""The decode and feature stages."""
 
-from ....edge.pipeline import WINDOW_HEADER_WORDS, Feature, Op
-from .plan import Counter, Shape, feature_word
+from collections import defaultdict
+
+from ....edge.pipeline import Feature, Op
+from .plan import Counter, Plan, feature_word, ring_words
 from .syntax import Branch, Function, If, Line, Statement, when
 
-_LEVELS = {Op.LEVEL, Op.LOG_LEVEL}
-_TIMELESS = {*_LEVELS, Op.DELTA}
+_SUMS = {Op.DECAY, Op.RISES}
+_WITH_HISTORY = {*_SUMS, Op.WINDOW, Op.SINCE}
+_LINEAR = {Op.DELTA, Op.WINDOW, Op.SINCE}
 
 
-def has_history(shape: Shape) -> bool:
-    """Whether the time since the last reading matters, and so a restart does too."""
-    return any(feature.op not in _TIMELESS for feature in shape.features)
+class FeatureCode:
+    """Inputs with the same bit field share the function that takes a value into `now`."""
 
+    def __init__(self, plan: Plan) -> None:
+        self._plan = plan
+        self._ops = {op for counter in plan.counters for op in counter.ops}
+        self._by_field: dict[tuple[int, int], list[Counter]] = defaultdict(list)
+        for counter in plan.counters:
+            self._by_field[counter.source.shift, counter.source.width].append(counter)
 
-def advance_call(counter: Counter, name: str) -> str:
-    return f"{name}({', '.join(_arguments(counter).values())});"
+    @property
+    def uses_elapsed(self) -> bool:
+        return bool(self._ops & _WITH_HISTORY)
 
+    @property
+    def definitions(self) -> list[Function]:
+        return [self._take(counters[0]) for counters in self._by_field.values()]
 
-def advance_function(counter: Counter, name: str) -> Function:
-    """For this input and all others of its shape."""
-    shape = counter.shape
-    words = ", ".join(map(feature_word, shape.features))
-    decode = [f"const int32_t value = {_field('*raw', *shape.field)};"] if shape.field else []
-    return Function(
-        f"Advances an input that has the features {words}. A value of -1 is missing.",
-        f"static PREFAIL_SHARED void {name}({', '.join(_arguments(counter))})",
-        [*decode, *_take_value(shape), *_updates(shape)],
-    )
+    @property
+    def opening(self) -> list[Statement]:
+        return [
+            "prefail_change now;",
+            *["now.elapsed = (uint16_t)elapsed;"] * self.uses_elapsed,
+            *["now.gap = prefail_gap(elapsed);", "now.features = features;"]
+            * bool(self._ops & _SUMS),
+        ]
 
+    def advance(self, counter: Counter) -> list[Statement]:
+        arguments = ["&now", f"&state[{counter.seen_word}]", f"&values[{counter.number}]"]
+        arguments += [str(counter.source.lifetime).lower()] * (self._lifetime(counter) is None)
+        lines: list[Statement] = [f"{self._name(counter)}({', '.join(arguments)});"]
+        ring = counter.ring_word
+        for index, feature in zip(counter.features, counter.source.features, strict=True):
+            update = _update(feature, index, ring, counter.source.width)
+            lines.append(Line(update, feature_word(feature)))
+            ring += ring_words(feature)
+        return lines
 
-def _arguments(counter: Counter) -> dict[str, str]:
-    """Each parameter of the function, and what this input passes for it."""
-    shape, source, raw = counter.shape, counter.source, f"values[{counter.number}]"
-    arguments = {
-        "uint16_t *seen": f"&state[{counter.seen_word}]",
-        "int16_t *features": f"&features[{counter.features.start}]",
-    }
-    if shape.field:
-        arguments["const uint64_t *raw"] = f"&{raw}"
-    else:
-        arguments["int32_t value"] = _field(raw, source.shift, source.width)
-    if has_history(shape):
-        arguments["prefail_clock interval"] = "interval"
-        if shape.lifetime is None:
-            arguments["bool lifetime"] = str(source.lifetime).lower()
-    if shape.ring_words:
-        arguments["uint16_t *rings"] = f"&state[{counter.ring_word}]"
-    return arguments
+    def _alike(self, counter: Counter) -> list[Counter]:
+        return self._by_field[counter.source.shift, counter.source.width]
 
+    def _name(self, counter: Counter) -> str:
+        shift, width = counter.source.shift, counter.source.width
+        return f"{self._plan.symbol}_take_bits_{shift}_{shift + width - 1}"
 
-def _field(raw: str, shift: int, width: int) -> str:
-    return f"prefail_field({raw}, {shift}u, {width}u)"
+    def _lifetime(self, counter: Counter) -> bool | None:
+        """Whether a fall restarts the history. None if the function takes that as an argument."""
+        kinds = {c.source.lifetime for c in self._alike(counter) if c.ops & _WITH_HISTORY}
+        return None if len(kinds) > 1 else any(kinds)
 
-
-def _take_value(shape: Shape) -> list[Statement]:
-    """Stores the value, and finds `growth` if a feature needs it."""
-    if all(feature.op in _LEVELS for feature in shape.features):
-        return [when("value >= 0", "prefail_write32(seen, (uint32_t)value + 1u);")]
-    grow = "growth = next - last;"
-    if not has_history(shape):
-        compare = when("last != 0u && next > last", grow)
-    else:
-        restart: Statement = Line("interval = PREFAIL_FOREVER;", "its history starts again")
-        fall = {True: [restart], False: [], None: [when("lifetime", restart)]}[shape.lifetime]
-        compare = If(
+    def _take(self, counter: Counter) -> Function:
+        shift, width = counter.source.shift, counter.source.width
+        ops = {op for other in self._alike(counter) for op in other.ops}
+        lifetime = self._lifetime(counter)
+        parameters = "prefail_change *now, uint16_t *seen, const uint64_t *raw"
+        return Function(
+            "Finds what a raw value means for its input. The words at seen hold the last value"
+            " plus 1, or 0 if there has been none.",
+            f"static PREFAIL_SHARED void {self._name(counter)}"
+            f"({parameters}{', bool lifetime' * (lifetime is None)})",
             [
-                Branch(
-                    "last == 0u", [Line("interval = PREFAIL_FOREVER;", "its history starts here")]
-                ),
-                Branch("next >= last", [grow]),
+                f"const int32_t value = prefail_field(*raw, {shift}u, {width}u);",
+                *_comparison(ops, lifetime, width),
+                "now->value = value;",
             ],
-            fall,
         )
-    present = ["const uint32_t next = (uint32_t)value + 1u;", "prefail_write32(seen, next);"]
-    missing = [f"features[{place}] = -1;" for place in range(len(shape.features))]
-    unseen = when("last == 0u", *missing, "return;", note="it has never had a value")
+
+
+def _comparison(ops: set[Op], lifetime: bool | None, width: int) -> list[Statement]:
+    """Stores the value, and sets those fields of `now` that `ops` read."""
+    store = ["const uint32_t next = (uint32_t)value + 1u;", "prefail_write32(seen, next);"]
+    if not ops & (_WITH_HISTORY | _LINEAR):
+        return [when("value >= 0", *store)]
+    growths = {}
+    if ops & _LINEAR:
+        growths["growth"] = "prefail_saturate(growth)"
+    if Op.RISES in ops:
+        growths["log_rise"] = "PREFAIL_LOG_ONE"
+    if Op.DECAY in ops:
+        growths["log_growth"] = _logarithm("(int32_t)growth", width)
+    grown = [
+        *["const uint32_t growth = next - last;"] * bool(growths.keys() - {"log_rise"}),
+        *(f"now->{field} = (uint16_t){value};" for field, value in growths.items()),
+    ]
+    opening = [
+        "const uint32_t last = prefail_read32(seen);",
+        *(f"now->{field} = 0u;" for field in growths),
+        *["now->has_delta = value >= 0 && last != 0u;"] * (Op.DELTA in ops),
+    ]
+    if not ops & _WITH_HISTORY:
+        return [*opening, when("value >= 0", *store, when("last != 0u && next > last", *grown))]
+    restart = "now->ticks = PREFAIL_FOREVER;"
+    later = [Branch("next > last", grown)]
+    if lifetime is not False:
+        falls = "next < last" + " && lifetime" * (lifetime is None)
+        later.append(Branch(falls, [restart], "a lifetime counter fell"))
+    unseen = when("last == 0u", "now->lowest = -1;", restart)
+    present = [*store, If([Branch("last == 0u", [restart], "its first value"), *later])]
     return [
-        Line("const uint32_t last = prefail_read32(seen);", "the last value plus 1, or 0 if none"),
-        "uint32_t growth = 0u;",
-        If([Branch("value >= 0", [*present, compare])], [unseen]),
+        *opening,
+        "now->lowest = 0;",
+        "now->ticks = now->elapsed;",
+        If([Branch("value >= 0", present)], [unseen]),
     ]
 
 
-def _updates(shape: Shape) -> list[Statement]:
-    lines: list[Statement] = []
-    ring = 0
-    for place, feature in enumerate(shape.features):
-        update = _update(feature, f"features[{place}]", ring, shape.is_narrow)
-        lines.append(Line(update, feature_word(feature)))
-        ring += WINDOW_HEADER_WORDS + feature.span if feature.op == Op.WINDOW else 0
-    return lines
+def _logarithm(value: str, width: int) -> str:
+    return f"prefail_log{16 if width <= 16 else 32}({value})"
 
 
-def _update(feature: Feature, word: str, ring: int, is_narrow: bool) -> str:
-    log = "prefail_log16((uint16_t){})" if is_narrow else "prefail_log32((uint32_t){})"
-    span, ticks = f"{feature.span}u", "prefail_ticks(interval)"
-    if feature.op in (Op.DECAY, Op.RISES):
-        event = log.format("growth") if feature.op == Op.DECAY else "PREFAIL_LOG_ONE"
-        return f"prefail_decay(&{word}, interval, {span}, growth != 0u ? {event} : 0);"
-    value = {
-        Op.LEVEL: "value < PREFAIL_FEATURE_MAX ? value : PREFAIL_FEATURE_MAX",
-        Op.LOG_LEVEL: f"value > 0 ? {log.format('value')} : value",
-        Op.DELTA: "value < 0 || last == 0u ? -1 : prefail_saturate(growth)",
-        Op.WINDOW: f"prefail_window(&rings[{ring}], {span}, {ticks}, growth)",
-        Op.SINCE: f"growth != 0u ? 0 : prefail_saturate((uint16_t){word} + {ticks})",
-    }[feature.op]
+def _update(feature: Feature, index: int, ring: int, width: int) -> str:
+    word = f"features[{index}]"
+    match feature.op:
+        case Op.DECAY | Op.RISES:
+            event = "now.log_rise" if feature.op == Op.RISES else "now.log_growth"
+            return f"prefail_decay(&now, {index}u, {feature.span}u, {event});"
+        case Op.WINDOW:
+            return f"{word} = prefail_window(&now, &state[{ring}], {feature.span}u);"
+        case Op.SINCE:
+            return f"{word} = prefail_since(&now, {word});"
+        case Op.DELTA:
+            value = "now.has_delta ? (int32_t)now.growth : -1"
+        case Op.LEVEL:
+            value = "now.value < PREFAIL_FEATURE_MAX ? now.value : PREFAIL_FEATURE_MAX"
+        case Op.LOG_LEVEL:
+            value = _logarithm("now.value", width)
     return f"{word} = (int16_t)({value});"

@@ -22,38 +22,25 @@ _BUSY = {
 }
 
 
-class Shape(NamedTuple):
-    """Inputs of one shape share the function that advances their features."""
-
-    features: tuple[Feature, ...]
-    lifetime: bool | None
-    """None if the inputs differ in this, so that the function takes it as an argument."""
-    field: tuple[int, int] | None
-    """Shift and width. None if the inputs differ in these, so that the caller decodes."""
-    is_narrow: bool
-    """Whether every value fits 16 bits."""
-
-    @property
-    def ring_words(self) -> int:
-        return sum(WINDOW_HEADER_WORDS + f.span for f in self.features if f.op == Op.WINDOW)
-
-
 class Counter(NamedTuple):
     """An input of the model, and its place in the state."""
 
     number: int
     source: Input
-    shape: Shape
     seen_word: int
     features: range
     ring_word: int
+
+    @property
+    def ops(self) -> set[Op]:
+        return {feature.op for feature in self.source.features}
 
     @property
     def can_rest(self) -> bool:
         """Whether the step tests for a counter that stays at zero, and then skips it."""
         normalised = attribute_code(self.source.column) >> 8 == NORMALIZED >> 8
         busy = normalised or self.source.column in _BUSY
-        return not busy and all(feature.op in _RESTING_OPS for feature in self.shape.features)
+        return not busy and self.ops <= _RESTING_OPS
 
 
 @dataclass(frozen=True)
@@ -77,11 +64,11 @@ class Plan:
         """A C identifier for each feature."""
         ring = model.pipeline.windows_word
         for number, source in enumerate(model.pipeline.inputs):
-            shape, first = _shape(source, model.pipeline.inputs), len(self.names)
+            first = len(self.names)
             features = range(first, first + len(source.features))
             seen = INPUTS_WORD + 2 * number
-            self.counters.append(Counter(number, source, shape, seen, features, ring))
-            ring += shape.ring_words
+            self.counters.append(Counter(number, source, seen, features, ring))
+            ring += sum(map(ring_words, source.features))
             # A user's own column name need not be an identifier.
             stem = f"input_{number}" if attribute_code(source.column) == NAMED else source.column
             for feature in source.features:
@@ -103,15 +90,8 @@ class Plan:
         return f"{self.symbol}_kernel"
 
 
-def _shape(source: Input, inputs: Iterable[Input]) -> Shape:
-    alike = [other for other in inputs if other.features == source.features]
-    field = source.shift, source.width
-    return Shape(
-        source.features,
-        source.lifetime if all(other.lifetime == source.lifetime for other in alike) else None,
-        field if all((other.shift, other.width) == field for other in alike) else None,
-        all(other.width <= 16 for other in alike),
-    )
+def ring_words(feature: Feature) -> int:
+    return WINDOW_HEADER_WORDS + feature.span if feature.op == Op.WINDOW else 0
 
 
 def feature_word(feature: Feature) -> str:

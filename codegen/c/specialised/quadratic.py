@@ -15,7 +15,7 @@ def quadratic_code(plan: Plan, kernel: Quadratic) -> KernelCode | None:
     used = sorted({entry.feature for row in rows for entry in row.entries})
     table = f"{plan.symbol}_scores"
     scores = [Line(f"{score},", f"{count} anomalous") for count, score in enumerate(kernel.table)]
-    graded = " + (distance != 0u ? prefail_log32(distance) : 0)" * kernel.graded
+    graded = " + prefail_log32((int32_t)distance)" * kernel.graded
     counted = kernel.window > 0
     body = [
         *(_deviation(plan, index, kernel.centres[index]) for index in used),

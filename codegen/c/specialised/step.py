@@ -8,7 +8,7 @@ from ....edge.kernels.trees import Trees
 from ....edge.model import Model
 from .bins import mixture_code, table_code
 from .branches import rules_code, trees_code
-from .features import advance_call, advance_function, has_history
+from .features import FeatureCode
 from .plan import Counter, KernelCode, Plan
 from .quadratic import quadratic_code
 from .syntax import Function, Line, Note, Statement, source, when
@@ -24,16 +24,13 @@ class SpecialisedStep:
         self.calls_runtime = own is None
         """Whether the kernel is the runtime's, which reads the table SYMBOL_kernel_data."""
         self._kernel = own or _runtime_kernel(plan)
-        self._shapes = {counter.shape: counter for counter in plan.counters}
-        self._advance = {shape: f"{symbol}_advance_{n}" for n, shape in enumerate(self._shapes, 1)}
+        self._features = FeatureCode(plan)
 
     def source(self) -> str:
-        advance = [advance_function(self._shapes[s], name) for s, name in self._advance.items()]
-        return source([*advance, *self._kernel.definitions, self._step()])
+        return source([*self._features.definitions, *self._kernel.definitions, self._step()])
 
     def _step(self) -> Function:
         model, symbol = self._plan.model, self._plan.symbol
-        timed = any(map(has_history, self._shapes))
         elapsed = "const uint32_t elapsed = started ? prefail_elapsed(last, tick) : 0u;"
         votes, window = model.alarm.votes, model.alarm.window
         vote = f"prefail_kth_highest(&state[{model.alarm_word}], {votes}u, {window}u, score)"
@@ -48,10 +45,10 @@ class SpecialisedStep:
                 "state[PREFAIL_STARTED_WORD] = 1u;",
                 "prefail_write32(&state[PREFAIL_TICK_WORD], tick);",
                 "",
-                *[elapsed] * (timed or self.calls_runtime),
-                *["const prefail_clock interval = prefail_clock_of(elapsed);"] * timed,
+                *[elapsed] * (self._features.uses_elapsed or self.calls_runtime),
                 f"int16_t *const features = (int16_t *)&state[{model.pipeline.features_word}];",
                 f"int32_t score = {self._kernel.start};",
+                *self._features.opening,
                 *(line for counter in self._plan.counters for line in self._counter(counter)),
                 "",
                 *self._kernel.finish,
@@ -63,7 +60,7 @@ class SpecialisedStep:
 
     def _counter(self, counter: Counter) -> list[Statement]:
         work = [
-            advance_call(counter, self._advance[counter.shape]),
+            *self._features.advance(counter),
             *self._kernel.by_input.get(counter.number, ()),
         ]
         if counter.can_rest:

@@ -56,14 +56,8 @@ class Table(NamedTuple):
     rows: Sequence[Line | Note]
 
 
-class Struct(NamedTuple):
-    note: str
-    name: str
-    fields: Sequence[str | Line]
-
-
 Statement: TypeAlias = str | Line | Note | If | Block
-Definition: TypeAlias = Function | Table | Struct
+Definition: TypeAlias = Function | Table
 
 
 def when(condition: str, *body: Statement, note: str = "") -> If:
@@ -89,10 +83,6 @@ def _definition(item: Definition) -> Iterator[str]:
         yield f"static const {item.declaration} PREFAIL_IN_FLASH = {{"
         yield from _statements(item.rows, INDENT)
         yield "};"
-    elif isinstance(item, Struct):
-        yield f"typedef struct {item.name} {{"
-        yield from _statements(item.fields, INDENT)
-        yield f"}} {item.name};"
     else:
         hang = " " * (item.signature.index("(") + 1) if item.signature.index("(") < 50 else INDENT
         signature = item.signature.replace(" ", "\0").replace(",\0", ", ")

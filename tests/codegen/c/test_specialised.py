@@ -93,11 +93,9 @@ def assert_exact(models, folder, compiler="gcc", flags=("-O1", *SANITIZERS), cou
     includes = "\n".join(f'#include "{name}_model.h"' for name in names)
     pointers = ", ".join(f"&{name}_model" for name in names)
     (folder / "main.c").write_text(HARNESS.format(includes=includes, models=pointers))
-    unused = ("prefail_blob", "prefail_pages", "prefail_risk", "prefail_state", *KERNELS)
-    needed = {
-        model.kernel.name for model in models if "_kernel_data" in model_header(model, "m", True)
-    }
-    sources = [p for p in (folder / "prefail").rglob("*.c") if p.stem not in set(unused) - needed]
+    needed = {f"prefail_{name}" for name in ("predictor", "features", "fixed")}
+    needed |= {model.kernel.name for model in models}
+    sources = [path for path in (folder / "prefail").rglob("*.c") if path.stem in needed]
     options = (*STRICT_FLAGS, "-Wshadow", *flags, f"-I{folder}/prefail")
     run(tool(compiler), *options, folder / "main.c", *sources, "-o", folder / "main")
     for number, model in enumerate(models):
