@@ -1,5 +1,6 @@
 """Features and their values in plain words and real units."""
 
+import re
 from collections.abc import Iterable
 
 from ..edge.attributes import attribute_title
@@ -16,7 +17,10 @@ def duration(seconds: int) -> str:
 
 
 def printable(text: str) -> str:
-    """Users' text with whatever could steer a terminal spelt out."""
+    """Users' text, with terminal control characters escaped and any secret in a URL hidden."""
+    if "://" in text:
+        text = re.sub(r"://[^/\s:]*(:\S*)?@", "://***@", text)
+        text = re.sub(r"(://[^\s?]*\?)\S*=\S*?(?=[:;,]?(\s|$))", r"\1***", text)
     return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
 
 

@@ -12,6 +12,7 @@ import time
 from functools import partial
 
 import polars as pl
+import pyarrow.parquet
 import pytest
 
 from prefail.edge import PrefailError
@@ -83,11 +84,13 @@ def test_a_failure_in_mid_table_leaves_nothing(fleet, tmp_path, name):
     assert not list(tmp_path.iterdir())
 
 
-def test_parquet_output_is_the_same_when_parts_wait_on_disk(fleet, tmp_path, monkeypatch):
-    monkeypatch.setattr("prefail.trainer.fleet.output.HELD_BYTES", 2 << 20)
+def test_parquet_joined_from_parts_is_read_alike_by_polars_and_arrow(fleet, tmp_path):
     path = tmp_path / "no [glob]*" / "out.parquet"
-    write_table(fleet.iter_slices(9000), path)
+    write_table([fleet.clear(), *fleet.iter_slices(3000), fleet.clear()], path)
     assert pl.read_parquet(path.read_bytes()).equals(fleet)
+    assert pl.from_arrow(pyarrow.parquet.read_table(path)).equals(fleet)
+    late = pl.col("serial_number") > "SIM00000390"  # found through the row groups' statistics
+    assert pl.scan_parquet(path, glob=False).filter(late).collect().equals(fleet.filter(late))
     assert list(path.parent.iterdir()) == [path]
 
 
