@@ -4,8 +4,11 @@ import random
 
 from prefail.edge import Model, ModelError
 from prefail.edge.alarm import Alarm
+from prefail.edge.kernels.chain import Chain, Pair, Process
 from prefail.edge.kernels.mixture import Factor, Mixture
 from prefail.edge.kernels.quadratic import Entry, Quadratic, Row
+from prefail.edge.kernels.radial import Axis, Radial, Vector
+from prefail.edge.kernels.ranks import Ranks, Reference
 from prefail.edge.kernels.rules import Condition, Relation, Rule, Rules
 from prefail.edge.kernels.table import Table, Term
 from prefail.edge.kernels.trees import Split, Trees
@@ -89,7 +92,58 @@ def quadratic(dice, features, size):
     )
 
 
-KERNELS = {make.__name__: make for make in (table, rules, trees, mixture, quadratic)}
+def chain(dice, features, size):
+    top = dice.choice((3000, 20_000, 65_536))
+
+    def costs(rows, length):
+        def cost():
+            return dice.choice((0, 65_535, *(dice.randrange(top) for _ in range(8))))
+
+        return tuple(tuple(cost() for _ in range(length)) for _ in range(rows))
+
+    def process(bins):
+        states, ages = dice.randint(1, 3), dice.choice((1, 1, 2, 3))
+        holding = (states, ages - 1)
+        shapes = ((states, ages), holding, holding, (states, states), (bins, states))
+        return Process(*(costs(*shape) for shape in shapes))
+
+    def pair():
+        edges = tuple(edge for edge in _edges(dice) if edge)
+        failing, good = process(len(edges) + 1), process(len(edges) + 1)
+        return Pair(dice.randrange(features), edges, failing, good, _weight(dice, 16))
+
+    window = dice.choice((0, 0, 0, 1, 2, 5))
+    keep = 0 if window else dice.choice((0, 40_000, 61_308, 65_535))
+    return Chain(tuple(pair() for _ in range(size // 2 or 1)), window, keep, dice.random() < 0.5)
+
+
+def ranks(dice, features, size):
+    def reference():
+        values = _edges(dice) or (0,)
+        counts = tuple(dice.choice((1, 2, 255 // len(values))) for _ in values)
+        return Reference(dice.randrange(features), dice.randrange(3), values, counts)
+
+    window = dice.choice((1, 2, 5, 9))
+    tests = tuple(reference() for _ in range(size or 1))
+    return Ranks(tests, window, dice.randint(1, window), dice.random() < 0.5)
+
+
+def radial(dice, features, size):
+    def place():
+        return dice.choice((0, 255, dice.randrange(256), dice.randrange(20)))
+
+    axes = tuple(
+        Axis(dice.randrange(features), place(), dice.choice(VALUES), dice.choice((1, 90, 65_535)))
+        for _ in range(dice.randint(1, 5))
+    )
+    vectors = tuple(Vector(_weight(dice, 16), tuple(place() for _ in axes)) for _ in range(size))
+    rate = min(dice.choice((1, 777, 65_535)), 65_536 // len(axes))
+    return Radial(axes, vectors, rate, rate.bit_length() + dice.randint(-1, 3), _bias(dice))
+
+
+KERNELS = {
+    make.__name__: make for make in (table, rules, trees, mixture, quadratic, chain, ranks, radial)
+}
 
 
 def random_pipeline(dice, inputs):

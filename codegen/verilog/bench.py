@@ -13,10 +13,12 @@ from .packets import ERROR, Command, interleave, packet
 from .stage import pack
 
 BEAT_BITS, ANSWER_BITS = 68, 52
+GOLDEN_CYCLES = 200_000  # about the most that the golden readings may take, in a slow simulator
 STATE_CYCLES = 60_000  # about what reading states back may add to a run
 READING_CYCLES = 100_000  # and the readings chosen for the branches that they take
 SEARCH_CYCLES = 10_000_000  # of the readings that are tried for that, which bounds an export's time
 RESTORED_STATES = 6
+SHORT_DRIVE = 20  # readings
 
 
 class Bench:
@@ -29,11 +31,11 @@ class Bench:
         self._design = design
         self._predictors: dict[int, Predictor] = {}
         self._dice = random.Random(0)
-        drives = golden_cases(design.model)
+        drives = _affordable(golden_cases(design.model), design)
         drives += _further_branches(design, drives)
         self._interleaved(drives)
         self._restored(drives)
-        self._malformed(drives[0].readings[-2])
+        self._malformed(drives[0].readings[-2:][0])
 
     def _interleaved(self, drives: Sequence[Drive]) -> None:
         words = self._design.model.state_words * sum(len(drive.readings) for drive in drives)
@@ -50,14 +52,15 @@ class Bench:
     def _restored(self, drives: Sequence[Drive]) -> None:
         """Any words at all may be restored, and must then behave as in the other runtimes."""
         dice, words = self._dice, self._design.model.state_words
-        for drive in drives[: max(1, min(RESTORED_STATES, STATE_CYCLES // (10 * words)))]:
+        room = min(STATE_CYCLES // (10 * words), GOLDEN_CYCLES // (10 * self._design.cycles))
+        for drive in drives[: max(1, min(RESTORED_STATES, room))]:
             slot = dice.randrange(self._design.drives)
             state = [
                 dice.choice((0, 1, 0x8000, 0xFFFF, dice.getrandbits(16))) for _ in range(words)
             ]
             self._predictor(slot).state = state
             self._ask(Command.WRITE_STATE, slot, state)
-            for reading in drive.readings[2:6]:
+            for reading in drive.readings[2:6] or drive.readings:
                 self._step(slot, reading, "restored state")
             self._read_state(slot)
 
@@ -106,6 +109,19 @@ class Bench:
             word = pack((beat.user, 1), (beat.last, 1), (beat.drive, 16), (beat.data, 48))
             self.beats.append((word, "" if place else remark))
         self.answers.append((pack((user, 2), (slot, 16), (data, 32)), remark))
+
+
+def _affordable(drives: Sequence[Drive], design: Design) -> list[Drive]:
+    """For a slow kernel, a few of the drives, drawn at random and cut short."""
+    room = max(GOLDEN_CYCLES // design.cycles, SHORT_DRIVE)
+    if sum(len(drive.readings) for drive in drives) <= room:
+        return list(drives)
+    chosen = []
+    for drive in random.Random(0).sample(drives, len(drives)):
+        if room > 0:
+            chosen.append(Drive(drive.name, drive.readings[:SHORT_DRIVE]))
+            room -= len(chosen[-1].readings)
+    return chosen
 
 
 def _further_branches(design: Design, chosen: Sequence[Drive]) -> list[Drive]:

@@ -1,17 +1,22 @@
 """The core for one model."""
 
 from ...edge.errors import PrefailError
+from ...edge.kernels.chain import Chain
 from ...edge.kernels.mixture import Mixture
 from ...edge.kernels.quadratic import Quadratic
+from ...edge.kernels.radial import Radial
+from ...edge.kernels.ranks import Ranks
 from ...edge.model import Model
 from ..templating import check_name
+from .chain import chain_stage
 from .graph import graph_of
 from .pipeline import pipeline_stage
 from .quadratic import quadratic_stage
-from .stage import Memory, index_bits
+from .radial import radial_stage
+from .ranks import ranks_stage
+from .stage import Memory, Stage, index_bits
 from .walk import walk_stage
 
-KERNELS = ("table", "rules", "quadratic", "trees", "mixture")
 DEFAULT_DRIVES, MAX_DRIVES = 16, 4096
 LEAST_WORD_BITS = 4
 
@@ -26,19 +31,24 @@ class Design:
         self.feature_bits = index_bits(len(model.pipeline.features))
         self.word_bits = max(index_bits(model.state_words), LEAST_WORD_BITS)
         self.pipeline = pipeline_stage(model, name, self.feature_bits, self.word_bits)
-        self.graph = graph_of(kernel := model.kernel)
+        self.graph = graph_of(model.kernel)
+        self.kernel = self._kernel_stage()
+
+    def _kernel_stage(self) -> Stage:
+        kernel, place = self.model.kernel, (self.name, self.feature_bits)
+        state = (self.word_bits, self.model.kernel_word)
         if self.graph:
-            mixes = isinstance(kernel, Mixture)
-            self.kernel = walk_stage(self.graph, name, self.feature_bits, mixes)
-        elif isinstance(kernel, Quadratic):
-            self.kernel = quadratic_stage(
-                kernel, name, self.feature_bits, self.word_bits, model.kernel_word
-            )
-        else:
-            raise PrefailError(
-                f"the {kernel.name} kernel has no Verilog; train a kind whose kernel is one of"
-                f" {', '.join(KERNELS)}, or export to C"
-            )
+            return walk_stage(self.graph, *place, mixes=isinstance(kernel, Mixture))
+        match kernel:
+            case Quadratic():
+                return quadratic_stage(kernel, *place, *state)
+            case Chain():
+                return chain_stage(kernel, *place, *state)
+            case Ranks():
+                return ranks_stage(kernel, *place, *state)
+            case Radial():
+                return radial_stage(kernel, *place)
+        raise PrefailError(f"the {kernel.name} kernel has no Verilog; export the model to C")
 
     @property
     def memories(self) -> tuple[Memory, ...]:

@@ -4,7 +4,7 @@ from ...edge.alarm import Alarm
 from ...edge.model import Model
 from ...edge.pipeline import WINDOW_HEADER_WORDS, Op
 from ...host.wording import Wording
-from .stage import Memory, Stage, concatenation, pack
+from .stage import Memory, Stage, concatenation, int32, pack
 
 MODULES = (
     "prefail_pipeline",
@@ -43,7 +43,7 @@ def pipeline_stage(model: Model, name: str, feature_bits: int, word_bits: int) -
             "ALARM_WORD": model.alarm_word,
             "VOTES": alarm.votes,
             "WINDOW": alarm.window,
-            "THRESHOLD": f"{'-' * (alarm.threshold < 0)}32'sd{abs(alarm.threshold)}",
+            "THRESHOLD": int32(alarm.threshold),
         },
         (memory,),
         SEQUENCER_CYCLES

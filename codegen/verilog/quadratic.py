@@ -2,7 +2,7 @@
 
 from ...edge.fixed import SCORE_MAX, log_code
 from ...edge.kernels.quadratic import Entry, Quadratic, Row
-from .stage import Memory, Stage, pack, signed_bits
+from .stage import Memory, Stage, numbers, pack, signed_bits
 
 ROW_CYCLES, WORD_CYCLES, CLOSING_CYCLES = 5, 2, 7
 
@@ -35,8 +35,8 @@ def quadratic_stage(
             term = f"(feature {entry.feature} - {centre}) x {entry.weight} >> {entry.shift}"
             words.append((word, f"row {number}: {term}"))
     entries = Memory("entries", 22 + feature_bits + magnitude_bits, words)
-    offsets = _numbers("offsets", coordinate_bits, "row", [row.offset for row in rows])
-    scores = _numbers("scores", score_bits, "count", list(kernel.table))
+    offsets = numbers("offsets", coordinate_bits, "row", [row.offset for row in rows])
+    scores = numbers("scores", score_bits, "count", list(kernel.table))
     return Stage(
         ("prefail_quadratic", "prefail_distance"),
         {
@@ -58,8 +58,3 @@ def quadratic_stage(
         len(words) + ROW_CYCLES * len(rows) + WORD_CYCLES * kernel.state_words + CLOSING_CYCLES,
         has_state_port=True,
     )
-
-
-def _numbers(role: str, bits: int, label: str, values: list[int]) -> Memory:
-    words = [(pack((value, bits)), f"{label} {at}: {value}") for at, value in enumerate(values)]
-    return Memory(role, bits, words)

@@ -23,6 +23,10 @@ def pack(*fields: tuple[int, int]) -> int:
     return word
 
 
+def int32(value: int) -> str:
+    return f"{'-' * (value < 0)}32'sd{abs(value)}"
+
+
 def concatenation(values: Iterable[int], bits: int) -> str:
     items = [f"{'-' * (value < 0)}{bits}'d{abs(value)}" for value in values]
     lines = [", ".join(items[at : at + 6]) for at in range(0, len(items), 6)]
@@ -71,3 +75,9 @@ class Stage:
     cycles: int
     """The most that it adds to a reading."""
     has_state_port: bool = False
+    needs_elapsed: bool = False
+
+
+def numbers(role: str, bits: int, label: str, values: Sequence[int]) -> Memory:
+    words = [(pack((value, bits)), f"{label} {at}: {value}") for at, value in enumerate(values)]
+    return Memory(role, bits, words)

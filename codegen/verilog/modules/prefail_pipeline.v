@@ -42,6 +42,7 @@ module prefail_pipeline #(
     output wire                    kernel_start,   // with the last feature
     input  wire                    kernel_done,
     input  wire [            31:0] kernel_score,   // holds until the next start
+    output wire [            14:0] elapsed,        // ticks since the drive's last reading
 
     // For a kernel with state of its own. It names one word, both to read and to write.
     input  wire                 kernel_uses_state,
@@ -51,7 +52,6 @@ module prefail_pipeline #(
     input  wire [         15:0] kernel_data
 );
   wire start, ended, raw_ready, scored;
-  wire [14:0] elapsed;
   wire [31:0] score;
 
   // The stages take turns at the state memory.

@@ -11,7 +11,7 @@ from benches import altered, assert_lint_is_clean, assert_passes, icarus, run
 from random_models import KERNELS, WEIGHT_BIT, every_op_model, random_model, table
 
 from prefail.codegen import export_verilog
-from prefail.codegen.verilog import design
+from prefail.codegen.verilog import bench
 from prefail.codegen.verilog.packets import Command, packet
 from prefail.edge import Model, PrefailError
 from prefail.edge.alarm import Alarm
@@ -22,6 +22,7 @@ from prefail.trainer.learners import kind_names
 from support import tool
 
 ONE_LEVEL = Pipeline((Input("smart_5_raw", (Feature(Op.LEVEL),)),))
+SHORT_BENCH_CYCLES = 60_000
 QUICK = (("mixture", 1), ("quadratic", 1))
 
 
@@ -45,7 +46,8 @@ def test_every_op_and_voting_pass_the_bench_and_the_linter(exported):
         for seed in range(4)
     ],
 )
-def test_random_models_pass_the_bench_and_the_linter(kernel, seed, tmp_path):
+def test_random_models_pass_the_bench_and_the_linter(kernel, seed, tmp_path, monkeypatch):
+    monkeypatch.setattr(bench, "GOLDEN_CYCLES", SHORT_BENCH_CYCLES)
     model = random_model(kernel, seed, size=None if seed else 0)
     export_verilog(model, tmp_path, drives=(2, 3, 1, 300)[seed])
     assert_passes(icarus(tmp_path))
@@ -158,23 +160,20 @@ def test_packets_keep_their_documented_form():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", kind_names())
-def test_every_kind_passes_its_bench_or_is_refused(kind, cli, model_file, trained, tmp_path):
-    done = cli("export", model_file(kind), "--to", "verilog", "-o", tmp_path)
-    if trained(kind).kernel.name in KERNELS:
-        assert done.status == 0
-        assert_passes(icarus(tmp_path))
-        assert_lint_is_clean(tmp_path)
-    else:
-        assert (done.status, "table, rules, quadratic, trees, mixture" in done.err) == (2, True)
+def test_every_kind_passes_its_bench(kind, cli, model_file, tmp_path, monkeypatch):
+    monkeypatch.setattr(bench, "GOLDEN_CYCLES", SHORT_BENCH_CYCLES)
+    assert cli("export", model_file(kind), "--to", "verilog", "-o", tmp_path).status == 0
+    assert_passes(icarus(tmp_path))
+    assert_lint_is_clean(tmp_path)
 
 
-def test_other_kernels_are_refused_with_the_list(tmp_path):
+def test_every_kernel_is_tried_and_a_new_one_would_be_refused(tmp_path):
     class Other:
-        name = "chain"
+        name = "other"
 
     model = every_op_model()
     model.kernel = Other()
-    with pytest.raises(PrefailError, match=r"chain .* table, rules, quadratic, trees, mixture"):
+    with pytest.raises(PrefailError, match="the other kernel has no Verilog"):
         export_verilog(model, tmp_path)
     assert not list(tmp_path.iterdir())
-    assert set(KERNELS) == set(design.KERNELS) <= set(kernel_names())
+    assert set(KERNELS) == set(kernel_names())
