@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from ...edge.attributes import NORMALIZED, attribute_code
+from ...edge.attributes import CLOCKS, NORMALIZED, attribute_code
 from ...edge.errors import PrefailError
 from ...edge.pipeline import Feature, Input, Op
 from ..fleet.histories import Histories
@@ -19,6 +19,8 @@ ERROR_COUNTERS = (
 # These count errors too, but few drives ever raise them, so a learner uses them with more care.
 RARE_COUNTERS = tuple(f"smart_{number}_raw" for number in (10, 183, 184, 189, 196, 199))
 RARE_SIGNS = (*RARE_COUNTERS, "nvme_critical_warning")
+# These climb on every working drive.
+WORKLOAD_TOTALS = (*CLOCKS, *(f"smart_{number}_raw" for number in (193, 240, 241, 242)))
 MAX_CATEGORIES = 1024
 
 # Vendors pack other numbers above these low bits.

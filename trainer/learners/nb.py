@@ -14,12 +14,16 @@ from .base.settings import setting
 
 @dataclass(frozen=True)
 class Settings:
-    features: str = setting("level,decay4d,rises16d", "the features of each attribute")
-    all_attributes: bool = setting(False, "learn from every attribute, not the error counters")
+    features: str = setting("level,decay4d,rises16d", "the features to derive from each attribute")
+    all_attributes: bool = setting(False, "learn from every attribute, not only the error counters")
     bins: int = setting(6, "bins for the values above zero", 1, 250)
-    binning: str = setting("frequency", "what the bins have equal", choices=BINNINGS)
+    binning: str = setting(
+        "frequency", "whether bins hold equally many readings or are equally wide", choices=BINNINGS
+    )
     balanced_bins: bool = setting(True, "place the edges by the failing readings alone")
-    smoothing: float = setting(1.0, "Lidstone's added count; 0 is the paper's 1/readings", 0, 1e6)
+    smoothing: float = setting(
+        1.0, "a count added to every bin (Lidstone); 0 adds 1/readings, as in the paper", 0, 1e6
+    )
     failing_days: float = setting(14.0, "days before a failure that count as failing", 0.001, 1e5)
 
 

@@ -23,8 +23,10 @@ GRADES = (0.25, 0.5, 0.7, 0.85, 1.0, 1.2, 1.5, 2.0, 4.0)
 
 @dataclass(frozen=True)
 class Settings:
-    feature: str = setting("level", "the one feature of each attribute that has a limit")
-    limit: int = setting(0, "the limit of every attribute; 0 learns one each", 0, FEATURE_MAX)
+    feature: str = setting("level", "the feature of each attribute that is compared with its limit")
+    limit: int = setting(
+        0, "one limit for all attributes; 0 learns a limit for each", 0, FEATURE_MAX
+    )
     five_only: bool = setting(False, "use attributes 5, 187, 188, 197 and 198 and no others")
 
 

@@ -30,8 +30,8 @@ STALLS = "count power-on hours that did not advance as a sign; firmware can neve
 
 @dataclass(frozen=True)
 class Settings:
-    features: str = setting("log,decay16d,rises128d", "the features of each attribute")
-    all_attributes: bool = setting(False, "learn from every attribute, not the error counters")
+    features: str = setting("log,decay16d,rises128d", "the features to derive from each attribute")
+    all_attributes: bool = setting(False, "learn from every attribute, not only the error counters")
     rare_counters: bool = setting(False, "also learn from 10, 183, 184, 189, 196 and 199")
     stalls: bool = setting(False, STALLS)
     bins: int = setting(16, "the most bins in a table", 2, 128)

@@ -1,4 +1,4 @@
-"""A curve as a few bins, finest where the drives that decide the ranking lie."""
+"""Turns a curve into a few bins, finest around the drives that decide the ranking."""
 
 from itertools import pairwise
 from typing import NamedTuple

@@ -30,7 +30,7 @@ LEAST_INSTRUCTIONS = 400
 
 @dataclass(frozen=True)
 class Settings:
-    all_attributes: bool = setting(False, "learn from every attribute, not the error counters")
+    all_attributes: bool = setting(False, "learn from every attribute, not only the error counters")
     stalls: bool = setting(False, additive.STALLS)
     instructions: int = setting(
         0,

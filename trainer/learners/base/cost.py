@@ -1,7 +1,7 @@
-"""What a model may cost a device at worst, told without a compiler.
+"""Upper bounds on what a model costs a device, computed without a compiler.
 
 The figures bound the exported C on a Cortex-M0, as `prefail verify --target cortex-m0` builds it.
-tests/auto/test_cost.py holds them against the emulator.
+The tests hold them against the emulator.
 """
 
 from dataclasses import dataclass

@@ -10,11 +10,11 @@ from ...judging.roc import Peaks
 from .learner import Task
 
 RATES = tuple(np.geomspace(0.001, 0.05, 12).tolist())
-CHANCE = 2 * sum(RATES) / len(RATES)  # twice what guessing would detect
+CHANCE = 2 * sum(RATES) / len(RATES)  # twice the detection rate of random guessing
 
 
 def candidate_features(task: Task, features: str) -> Pipeline:
-    """`auto` is the growth of error counters; other attributes may speak by their level too."""
+    """`auto` means growth for error counters, and the level too if there are other attributes."""
     if features == "auto":
         features = "delta" if set(task.attributes) <= set(ERROR_COUNTERS) else "delta,log"
     return task.pipeline(features)

@@ -19,7 +19,7 @@ from .learner import Task
 
 SIZE = "capacity_bytes"
 MOST_SATURATED_SHARE = 0.01
-TELLING = 3.5  # standard errors, which chance gives to one column in 2,000
+TELLING = 3.5  # standard errors; one useless column in 2,000 gets so far by chance
 
 
 def as_text(histories: Histories, columns: Collection[str]) -> Histories:
@@ -41,8 +41,8 @@ def suited_pipeline(
 ) -> Pipeline:
     """`task.pipeline`, with `stand_in` for growth where no drive has a second reading.
 
-    Of too many attributes the best are kept. `telling_only` is for a method that noise drowns:
-    it leaves room unfilled rather than take attributes that the failures do not bear out.
+    If there are too many attributes, the best are kept. `telling_only` is for methods that noise
+    harms: it keeps only attributes that differ significantly between failed and good drives.
     """
     attributes = tuple(dict.fromkeys((*task.attributes, *nominal)))
     histories = as_text(task.histories, {*nominal, *{SIZE}.intersection(attributes)})
@@ -99,7 +99,7 @@ def worth_of(task: Task, attributes: Sequence[str]) -> Floats:
 
 
 def _unsaturated(histories: Histories, source: Input) -> Input:
-    """A level that is often too large for a feature gives way to its logarithm."""
+    """Replaces a level by its logarithm if the level often exceeds what a feature holds."""
     level = Feature(Op.LEVEL)
     if source.categories or level not in source.features:
         return source

@@ -6,6 +6,7 @@ from dataclasses import field, fields
 from typing import Any, TypeVar
 
 from ....edge.errors import PrefailError
+from ....edge.pipeline import DAY_SECONDS
 
 T = TypeVar("T", bool, int, float, str)
 S = TypeVar("S")
@@ -22,6 +23,11 @@ def setting(
     """A dataclass field whose type is that of its default. The bounds are inclusive."""
     limits = {"meaning": meaning, "low": low, "high": high, "choices": tuple(choices)}
     return field(default=default, metadata=limits)
+
+
+def readings_in(days: int, cadence_seconds: int, most: int) -> int:
+    """For a default that is a length of time. A cadence over a day still gets `days` readings."""
+    return min(max(round(days * DAY_SECONDS / cadence_seconds), days), most)
 
 
 def parse_settings(settings: type[S], given: Mapping[str, object]) -> S:

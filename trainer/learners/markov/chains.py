@@ -28,7 +28,7 @@ from .settings import ChainSettings
 MOST_GOOD_ROWS = 1_000_000
 MOST_TICKS = 32_000  # in the distinct windows of one class and feature
 WINDOWS_AT_ONCE = 100_000
-# Where both models expect quiet, a quiet drive's evidence would creep up with its age alone.
+# Taken off each reading's evidence. Without it a quiet drive's score would creep up with age alone.
 ALLOWANCE = BIT // 128
 NAT = BIT / np.log(2)  # in the kernel's units
 
@@ -40,7 +40,7 @@ class FloatPair:
     failing: Markov
     good: Markov
     usual: int
-    """In the kernel's units: see Pair."""
+    """A good drive's usual evidence for one reading, in the kernel's units."""
 
     def rounded(self) -> Pair:
         failing, good = self.failing.rounded(), self.good.rounded()
@@ -82,7 +82,7 @@ def elapsed_ticks(histories: Histories) -> Indices:
 
 
 def fit_chains(task: Task, settings: ChainSettings) -> Fit:
-    options = task.options
+    options, settings = task.options, settings.at(task.histories.cadence_seconds)
     pipeline = candidate_features(task, settings.features)
     histories = some_drives(task.histories, MOST_GOOD_ROWS, options.horizon_days, options.seed)
     teacher = _Teacher(task, settings, histories, bulk_features(pipeline, histories))
@@ -163,8 +163,10 @@ class _Teacher:
             known = values[values >= 0]
             low, high = (int(known.min()), int(known.max())) if len(known) else (0, 0)
             inner = np.ceil(np.linspace(low, high, self.settings.bins + 1)[1:-1])
-            return tuple(sorted({int(edge) for edge in inner if edge > low}))
-        # Smoothing would make a bin that no failing drive reached into evidence of failure.
+            # Zero gets a bin of its own, or one drive's huge count would put all small ones there.
+            return tuple(sorted({int(edge) for edge in (*inner, 1) if low < edge <= high}))
+        # The failing drives place the edges, because smoothing would turn a bin that none of them
+        # reached into evidence of failure.
         failing = values[self.failing_rows]
         edges = bin_edges(failing, self.settings.bins, "frequency")[1:]
         return edges if (failing == 0).any() else edges[1:]

@@ -29,28 +29,58 @@ from .box_cox import anomaly_limit
 from .mahalanobis import Space, fixed_form, moments
 from .sliding_window import Costs, Trial, Tuned, log_ratios, tune, window_counts
 
-CONSTANT_SPREAD = 0.03  # of one count: as if a reading in a thousand had shown one
+CONSTANT_SPREAD = 0.03  # in counts: the deviation if one reading in a thousand had a count of 1
 UNTUNED_WINDOW = 7
+WINDOW_TEST_WEIGHT = 2.0
 _LOG_CODED = (Op.LOG_LEVEL, Op.DECAY, Op.RISES)
 
 
 @dataclass(frozen=True)
 class Settings:
-    features: str = setting("log,window7d,decay4d", "the features of each attribute")
-    all_attributes: bool = setting(False, "learn from every attribute, not the error counters")
-    most_features: int = setting(32, "of the most telling attributes", 1, MAX_FEATURES)
+    features: str = setting("log,window7d,decay4d", "the features to derive from each attribute")
+    all_attributes: bool = setting(False, "learn from every attribute, not only the error counters")
+    most_features: int = setting(
+        32, "the most features, taken from the most telling attributes", 1, MAX_FEATURES
+    )
     thin: bool = setting(True, "drop attributes that harm detection on the training drives")
     keep_constant: bool = setting(True, "keep features that never vary on good drives")
-    shrinkage: float = setting(0.7, "of the correlations towards none", 0, 1)
+    shrinkage: float = setting(
+        0.7, "how far the correlations between features are shrunk towards zero", 0, 1
+    )
     sigmas: float = setting(3.0, "standard deviations over the mean that make an anomaly", 0, 10)
     window: int = setting(0, "readings in the test's window; 0 tunes it", 0, MAX_WINDOW)
-    longest_window: int = setting(30, "the longest that tuning tries", 1, MAX_WINDOW)
-    false_alarm_cost: float = setting(0.5, "its weight in tuning; a miss has the rest of 1", 0, 1)
-    lead_gain: float = setting(1e-5, "the weight of an hour of mean alarm distance", 0, 1)
-    generations: int = setting(10, "of differential evolution", 1, 1000)
-    graded: bool = setting(True, "score by the logarithm of the distance as well as by the test")
-    test_weight: float = setting(2.0, "graded score for a nat; twice the distance is 256", 0, 1e4)
-    tuned_threshold: bool = setting(False, "alarm by the test alone at least cost; ignore --far")
+    longest_window: int = setting(30, "the longest window that tuning tries", 1, MAX_WINDOW)
+    false_alarm_cost: float = setting(
+        0.5, "the cost of a false alarm in tuning; a missed failure costs 1 minus this", 0, 1
+    )
+    lead_gain: float = setting(1e-5, "the reward in tuning for each hour of mean lead time", 0, 1)
+    generations: int = setting(
+        10, "generations of the differential evolution that tunes the window", 1, 1000
+    )
+    graded: bool = setting(
+        True, "score by the logarithm of the distance; false scores by the test alone"
+    )
+    test_weight: float = setting(
+        0.0,
+        "points per unit of the test's log-likelihood ratio, where doubling the distance adds 256;"
+        " 0 leaves the test out, unless window is set, when it means 2",
+        0,
+        1e4,
+    )
+    tuned_threshold: bool = setting(
+        False, "alarm by the test alone, at the threshold of least cost, and ignore --far"
+    )
+
+    @property
+    def is_graded(self) -> bool:
+        return self.graded and not self.tuned_threshold
+
+    @property
+    def points_per_nat(self) -> float:
+        """The weight of the likelihood ratio test in the score; 0 if it is left out."""
+        if not self.is_graded:
+            return UNITS_PER_NAT
+        return self.test_weight or (WINDOW_TEST_WEIGHT if self.window else 0.0)
 
 
 def choose_window(task: Task, settings: Settings, anomalous: Mask, rate: float) -> Tuned | None:
@@ -99,10 +129,11 @@ class Readings:
         anomalous = distances >= limit
         # Half an anomaly is added, since a rate of 0 would make the first one infinite evidence.
         rate = float((counts[anomalous].sum() + 0.5) / (counts.sum() + 1))
-        tuned = choose_window(self._task, settings, anomalous[self.place], rate)
-        window = tuned.window if tuned else settings.window or UNTUNED_WINDOW
-        graded = settings.graded and not settings.tuned_threshold
-        ratios = log_ratios(window, rate) * (settings.test_weight if graded else UNITS_PER_NAT)
+        tuned, window, graded = None, 1, settings.is_graded
+        if settings.points_per_nat:
+            tuned = choose_window(self._task, settings, anomalous[self.place], rate)
+            window = tuned.window if tuned else settings.window or UNTUNED_WINDOW
+        ratios = log_ratios(window, rate) * settings.points_per_nat
 
         table = tuple(np.ceil(ratios).astype(int).tolist())
         matrix, fixed_limit = fixed_form(space, limit, self.rows)
@@ -116,18 +147,23 @@ class Readings:
             anomalies = window_counts(histories, (distances >= limit)[place], window)
             return ratios[anomalies] + (graded * OCTAVE * np.log2(distances + 1e-12))[place]
 
-        remarks = [
-            f"anomaly from a distance of {limit:.3g}, which {rate:.3%} of good readings reach"
-            + ("" if power is None else f"; Box-Cox power {power:.3f}")
-        ]
+        remarks = []
+        if settings.points_per_nat:
+            remarks.append(
+                f"a reading is an anomaly from a distance of {limit:.3g}, which {rate:.3%} of good"
+                " readings reach" + ("" if power is None else f"; Box-Cox power {power:.3f}")
+            )
         if idle := len(features_of(self._pipeline, choice)) - size:
             remarks.append(f"features left out as constant or determined by others: {idle}")
-        if tuned:
-            remarks.append(f"least cost at {tuned.anomalies} anomalies in {window} readings")
         threshold = None
         if tuned and settings.tuned_threshold:
             threshold = table[tuned.anomalies]
-            remarks.append("that sets the alarm, so --far has no effect")
+            remarks.append(
+                f"it alarms at {tuned.anomalies} anomalies in {window} readings, where the paper's"
+                " cost is least; --far has no effect"
+            )
+        elif tuned:
+            remarks.append(f"the test's window is tuned to {window} readings")
         return Fit(
             pipeline, kernel, threshold=threshold, float_scores=float_scores, remarks=tuple(remarks)
         )
@@ -172,7 +208,7 @@ PAPER = {
     "tuned_threshold": True,
 }
 LEARNER = Learner(
-    "Mahalanobis distance from the good drives, and a test on the anomalies in a window",
+    "Mahalanobis distance from the good drives; needs no failures",
     Settings,
     fit,
     {"paper": PAPER},

@@ -9,7 +9,10 @@ import numpy as np
 from ....edge.errors import PrefailError
 from ....edge.fixed import OCTAVE
 from ....edge.kernels.mixture import MAX_SUBMODELS, Factor, Mixture
-from ....edge.pipeline import MAX_FEATURES, Pipeline
+from ....edge.pipeline import MAX_FEATURES, Op, Pipeline
+from ....host.tally import log
+from ....host.wording import listed
+from ...features.attributes import WORKLOAD_TOTALS
 from ...features.binning import BINNINGS, bin_edges, bin_of
 from ...features.bulk import Features, bulk_features
 from ...features.distinct import distinct
@@ -35,14 +38,22 @@ MOST_EDGES = 255
 
 @dataclass(frozen=True)
 class Settings:
-    features: str = setting("log,decay2d,rises8d", "the features of each attribute")
-    all_attributes: bool = setting(False, "learn from every attribute, not the error counters")
-    most_features: int = setting(32, "of the most telling attributes", 1, MAX_FEATURES)
-    best: int = setting(0, "how many attributes to keep, by detection; 0 keeps all", 0, 255)
-    submodels: int = setting(2, "in the mixture", 1, MAX_SUBMODELS)
+    features: str = setting("log,decay2d,rises8d", "the features to derive from each attribute")
+    all_attributes: bool = setting(False, "learn from every attribute, not only the error counters")
+    most_features: int = setting(
+        32, "the most features, taken from the most telling attributes", 1, MAX_FEATURES
+    )
+    best: int = setting(
+        0, "keep only so many attributes, those that detect best; 0 keeps all", 0, 255
+    )
+    submodels: int = setting(2, "naive Bayes submodels in the mixture", 1, MAX_SUBMODELS)
     bins: int = setting(6, "bins for the values above zero", 1, 250)
-    binning: str = setting("width", "what the bins have equal", choices=BINNINGS)
-    smoothing: float = setting(1.0, "Lidstone's added count; 0 is the paper's 1/readings", 0, 1e6)
+    binning: str = setting(
+        "width", "whether bins hold equally many readings or are equally wide", choices=BINNINGS
+    )
+    smoothing: float = setting(
+        1.0, "a count added to every bin (Lidstone); 0 adds 1/readings, as in the paper", 0, 1e6
+    )
     restarts: int = setting(4, "random starts of EM, of which the best is kept", 1, 1000)
     rounds: int = setting(200, "the most rounds of EM from each start", 1, 100_000)
     unlabelled: bool = setting(False, "learn from every reading, whatever became of the drive")
@@ -112,6 +123,22 @@ def _fixed(nats: Floats) -> tuple[int, ...]:
     return tuple(np.maximum(units, -WEIGHT_MAX).astype(int).tolist())
 
 
+def _warned(fit: Fit) -> Fit:
+    """A difference is not scaled by the time between readings, so a gap makes a total jump."""
+    totals = [
+        source.column
+        for source, feature in fit.pipeline.features
+        if feature.op == Op.DELTA and source.column in WORKLOAD_TOTALS
+    ]
+    if totals:
+        log.warning(
+            "the model reads the growth of %s since the last reading, so after a gap in the"
+            " readings many good drives will alarm at once; leave that out with --attributes",
+            listed(totals),
+        )
+    return fit
+
+
 def fit(task: Task, settings: Settings) -> Fit:
     if settings.unlabelled and not settings.best:
         table = task.histories.table.drop("failure", strict=False)
@@ -125,14 +152,15 @@ def fit(task: Task, settings: Settings) -> Fit:
     )
     readings, inputs = Readings(task, settings, pipeline), len(pipeline.inputs)
     if not 0 < settings.best < inputs:
-        return best_inputs_in_budget(task, pipeline, tuple(range(inputs)), readings.fit)
+        every = tuple(range(inputs))
+        return _warned(best_inputs_in_budget(task, pipeline, every, readings.fit))
     judge = Judge(task, readings.place)
     if not judge.has_failures:
         raise PrefailError(
             "no failed drive has a reading within the horizon to choose attributes by; set best=0"
         )
     choice = best_few(inputs, settings.best, lambda choice: judge(readings.surprises(choice)))
-    fit = best_inputs_in_budget(task, pipeline, choice, readings.fit)
+    fit = _warned(best_inputs_in_budget(task, pipeline, choice, readings.fit))
     return replace(fit, remarks=(f"the best are {titles(pipeline, choice)}", *fit.remarks))
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ....edge.fixed import FEATURE_MAX
 from ...features.bulk import Features
 from ...fleet.histories import Mask
 from ..trees.ensemble import Ensemble, Node
@@ -9,7 +10,7 @@ from . import growth
 from .growth import CHILD, FAILING, GOOD, SIZE, Rules
 from .settings import Settings
 
-PARENT_WEIGHT = 4  # in samples, so that a leaf with few does not claim certainty
+PARENT_WEIGHT = 4  # a leaf is smoothed towards its parent by so many samples
 
 
 class OnlineForest:
@@ -27,6 +28,25 @@ class OnlineForest:
             np.require(failing, bool, ["C", "W"]),
         )
         growth.learn_rows(self.grove, self._rules, rows, labels)
+
+    def know_ranges(self, features: Features) -> None:
+        """The paper scales each feature by its range in all the data, before any is learnt."""
+        known = features >= 0
+        self.grove.ranges[0] = features.min(axis=0, where=known, initial=FEATURE_MAX)
+        self.grove.ranges[1] = features.max(axis=0, initial=0)
+
+    @property
+    def best_root_gain(self) -> float:
+        """The highest Gini gain among the tests of the roots that have not split."""
+        unsplit = self.grove.trees[:, SIZE] == 1
+        tested = self.grove.tested[unsplit, 0].astype(np.float64)
+        above = self.grove.above[unsplit, 0].astype(np.float64)
+        gains = (
+            growth.gini_gain(*totals, *high)
+            for totals, highs in zip(tested, above, strict=True)
+            for high in np.unique(highs.T, axis=0)
+        )
+        return max(gains, default=0.0)
 
     @property
     def readings(self) -> tuple[int, int]:

@@ -1,4 +1,4 @@
-"""The paper's Algorithm 1, compiled. All that it knows lies in the arrays of a `Grove`."""
+"""The paper's Algorithm 1, compiled. All of its state is in the arrays of a `Grove`."""
 
 import math
 from typing import Any, NamedTuple
@@ -143,7 +143,7 @@ def learn_rows(grove: Grove, rules: Rules, rows: Array, labels: Array) -> None:
     for number in range(len(rows)):
         row, label = rows[number], FAILING if labels[number] else GOOD
         counters[label] += 1
-        quiet = True  # no cut is negative, so such a row is above none
+        quiet = True  # a row with no value above zero passes no test, so counting is skipped
         for feature in range(len(row)):
             quiet &= row[feature] <= 0
             if row[feature] != MISSING:
@@ -170,7 +170,7 @@ def learn_rows(grove: Grove, rules: Rules, rows: Array, labels: Array) -> None:
                 if (
                     errors[tree, GOOD] + errors[tree, FAILING] > 2 * rules.stale_error
                     and now - trees[tree, BORN] > rules.stale_age
-                    # Trees go stale together; in turns, the forest is never all seedlings.
+                    # Trees go stale together. Replacing them in turn keeps some grown ones.
                     and (now - counters[LAST_REPLACED]) * len(trees) >= rules.stale_age
                 ):
                     trees[tree, SIZE], trees[tree, BORN], counters[LAST_REPLACED] = 1, now, now
@@ -200,7 +200,7 @@ def learn_rows(grove: Grove, rules: Rules, rows: Array, labels: Array) -> None:
             impure = 2 * good * failing > rules.min_gain * (good + failing) ** 2 * (1 - 1e-9)
             if good + failing < rules.min_parent or not impure:
                 continue
-            # Counting is vectorised, and nearly always shows that there is no best to look for.
+            # This count vectorises, and nearly always shows that no test gains enough.
             adequate = 0
             for test in range(tests.shape[3]):
                 highs = above[tree, slot, GOOD, test], above[tree, slot, FAILING, test]

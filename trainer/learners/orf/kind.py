@@ -7,6 +7,7 @@ import numpy as np
 
 from ....edge.errors import PrefailError
 from ....edge.pipeline import Pipeline
+from ....host.tally import log
 from ...features.bulk import Features, bulk_features
 from ...fleet.histories import Mask
 from ..base.learner import Fit, Learner, Task
@@ -44,14 +45,22 @@ def fit(task: Task, settings: Settings) -> Fit:
 
     pipeline = task.pipeline(settings.features)
     forest = OnlineForest(settings, len(pipeline.features), task.options.seed)
+    if not settings.patience:  # tests are then drawn once, so they must span the values to come
+        forest.know_ranges(bulk_features(pipeline, task.histories))
     for features, failing in labelled_stream(task, pipeline, settings):
         forest.learn(features, failing)
     ensemble, (good, failing) = forest.ensemble(), forest.readings
     remark = f"learnt from {failing:,} failing and {good:,} good readings"
-    if not ensemble.depth:
-        remark += (
-            ", but no tree has split, so the model never alarms; give more failures,"
-            " or lower min_gain, min_parent or negative_rate"
+    unsplit = sum(len(tree) == 1 for tree in ensemble.trees)
+    if 2 * unsplit > settings.trees:
+        log.warning(
+            "%d of the %d trees never split, so the model can detect little or nothing: their best"
+            " split gains %.3f, and min_gain is %g. Give more failures, or lower min_gain,"
+            " min_parent or negative_rate",
+            unsplit,
+            settings.trees,
+            forest.best_root_gain,
+            settings.min_gain,
         )
     result = trees_fit(task, pipeline, ensemble, leaf_bits=8)
     return replace(result, remarks=(remark, *result.remarks))

@@ -14,26 +14,38 @@ MOST_QUEUED_READINGS = 1024
 
 @dataclass(frozen=True)
 class Settings:
-    features: str = setting(TREE_FEATURES, "the features of each attribute")
-    all_attributes: bool = setting(False, "learn from every attribute, not the error counters")
+    features: str = setting(TREE_FEATURES, "the features to derive from each attribute")
+    all_attributes: bool = setting(False, "learn from every attribute, not only the error counters")
     trees: int = setting(30, "trees in the forest", 1, 1000)
-    leaves: int = setting(32, "the most leaves in a tree, which bounds memory", 2, 128)
-    tests: int = setting(30, "random tests at each leaf", 1, 10_000)
+    leaves: int = setting(32, "the most leaves in a tree; this bounds the memory used", 2, 128)
+    tests: int = setting(30, "random splits that each leaf tries", 1, 10_000)
     min_parent: int = setting(50, "samples that a leaf must see before it splits", 2, 1e9)
     min_gain: float = setting(0.003, "the Gini gain that a split must reach", 0, 0.5)
     patience: int = setting(
-        10_000, "samples until an unsplit leaf draws new tests; 0 is never", 0, 1e9
+        10_000, "samples after which a leaf that has not split tries new splits; 0 is never", 0, 1e9
     )
-    positive_rate: float = setting(1.0, "the Poisson rate of failing readings", 0.001, 20)
+    positive_rate: float = setting(
+        1.0,
+        "how often, on average, each tree learns a failing reading (its Poisson rate)",
+        0.001,
+        20,
+    )
     negative_rate: float = setting(
-        0.0, "that of good ones; 0 derives it from negative_ratio", 0, 20
+        0.0, "the Poisson rate of good readings; 0 derives it from negative_ratio", 0, 20
     )
     negative_ratio: float = setting(100.0, "good readings to learn for each failing one", 0.01, 1e9)
     stale_error: float = setting(
         0.45, "the out-of-bag error above which an old tree is replaced", 0, 1
     )
-    stale_age: int = setting(600, "failing readings after which a tree is old", 1, 1e9)
-    failing_days: float = setting(14.0, "days of readings in a drive's queue", 0.001, 1e5)
+    stale_age: int = setting(
+        600, "failing readings that must arrive before a new tree can be replaced", 1, 1e9
+    )
+    failing_days: float = setting(
+        14.0,
+        "days before a failure that count as failing, and so that a reading waits for its label",
+        0.001,
+        1e5,
+    )
 
     def __post_init__(self) -> None:
         if self.trees * self.leaves * self.tests > MOST_TESTS:

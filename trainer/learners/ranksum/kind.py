@@ -18,22 +18,36 @@ from ...judging.roc import peaks
 from ..base.feature_search import candidate_features, choose_features
 from ..base.learner import Fit, Learner, Task
 from ..base.sampling import some_drives
-from ..base.settings import setting
+from ..base.settings import readings_in, setting
 from .rank_sums import float_results
 
 MOST_GOOD_ROWS = 1_000_000
+WINDOW_DAYS = 15
 DIRECTIONS = {"higher": ranks.HIGHER, "lower": ranks.LOWER, "either": ranks.EITHER}
 
 
 @dataclass(frozen=True)
 class Settings:
     features: str = setting("auto", "the features of each attribute to choose from")
-    all_attributes: bool = setting(False, "choose from every attribute, not the error counters")
+    all_attributes: bool = setting(
+        False, "choose from every attribute, not only the error counters"
+    )
     most_features: int = setting(5, "features to keep, if failures are known; 0 keeps all", 0, 255)
-    window: int = setting(15, "a drive's values in each test", 1, ranks.MAX_WINDOW)
-    least: int = setting(8, "the fewest values worth testing", 1, ranks.MAX_WINDOW)
-    reference: int = setting(50, "values of good drives in each test", 1, ranks.MAX_REFERENCE)
-    draw: str = setting("quantiles", "how those are taken", choices=("quantiles", "random"))
+    window: int = setting(
+        0,
+        f"how many of a drive's latest values are tested; 0 is {WINDOW_DAYS} days of them",
+        0,
+        ranks.MAX_WINDOW,
+    )
+    least: int = setting(
+        0, "the fewest values that a test needs; 0 is half a window", 0, ranks.MAX_WINDOW
+    )
+    reference: int = setting(
+        50, "how many values of good drives they are compared with", 1, ranks.MAX_REFERENCE
+    )
+    draw: str = setting(
+        "quantiles", "how the good drives' values are picked", choices=("quantiles", "random")
+    )
     worse: str = setting("auto", "which values are worse", choices=("auto", *DIRECTIONS))
     combine: str = setting("max", "how the features' results are joined", choices=("max", "sum"))
 
@@ -79,8 +93,11 @@ def fit(task: Task, settings: Settings) -> Fit:
     def assemble(chosen: list[int]) -> Fit:
         pruned, number = prune(pipeline, chosen)
         references = tuple(replace(tests[index], feature=number[index]) for index in chosen)
-        least = min(settings.least, settings.window)
-        kernel = Ranks(references, settings.window, least, settings.combine == "sum")
+        window = settings.window or readings_in(
+            WINDOW_DAYS, histories.cadence_seconds, ranks.MAX_WINDOW
+        )
+        least = min(settings.least or (window + 1) // 2, window)
+        kernel = Ranks(references, window, least, settings.combine == "sum")
         return Fit(pruned, kernel, float_scores=partial(float_scores, pruned, kernel))
 
     chosen = list(tests)
@@ -98,6 +115,7 @@ PAPER = {
     "features": "level",
     "all_attributes": True,
     "most_features": 1,
+    "window": 15,
     "least": 15,
     "draw": "random",
 }

@@ -29,26 +29,42 @@ from .search import FloatRule, RuleGrower, Search, boost, floored
 @dataclass(frozen=True)
 class Settings:
     features: str = setting(
-        "level,decay1d,decay4d,decay16d,rises4d,rises16d", "the features of each attribute"
+        "level,decay1d,decay4d,decay16d,rises4d,rises16d",
+        "the features to derive from each attribute",
     )
-    all_attributes: bool = setting(False, "learn from every attribute, not the error counters")
-    nominal: str = setting("", "more columns, compared by equality, such as model,capacity_bytes")
+    all_attributes: bool = setting(False, "learn from every attribute, not only the error counters")
+    nominal: str = setting(
+        "", "further columns whose values are names and not amounts, such as model,capacity_bytes"
+    )
     rules: int = setting(100, "the most rules in a set", 1, 5000)
     conditions: int = setting(3, "the most conditions in a rule", 1, 32)
     limits: int = setting(32, "about how many limits to try on each feature", 1, 1000)
-    shrinkage: float = setting(0.1, "the share of its best weight that a rule gets", 0.001, 1)
+    shrinkage: float = setting(
+        0.1, "the learning rate: the share of its best weight that a rule is given", 0.001, 1
+    )
     subsample: float = setting(0.25, "the share of the readings that shape each rule", 0.01, 1)
-    penalty: float = setting(2.0, "on a rule's squared weight, against small rules", 0, 1e9)
-    oversample: float = setting(1.0, "times a failing reading counts; 0 balances", 0, 1e6)
+    penalty: float = setting(
+        2.0,
+        "the L2 penalty on a rule's weight, which weakens rules that cover few readings",
+        0,
+        1e9,
+    )
+    oversample: float = setting(
+        1.0, "how many times a failing reading counts; 0 balances the classes", 0, 1e6
+    )
     pruning: str = setting(
         "during",
         "when to drop rules that call a drive good because an error count is high",
         choices=("during", "after", "never"),
     )
     monotone: bool = setting(True, "a rise of a SMART error counter never lowers the score")
-    majority: bool = setting(False, "alarm when failing outvotes good, and ignore --far")
-    partition_by: str = setting("", "a column with one rule set for each of its values")
-    partition_failures: int = setting(10, "failed drives that earn a value its own set", 1, 1e9)
+    majority: bool = setting(
+        False, "alarm when the rules for failing outweigh those for good, and ignore --far"
+    )
+    partition_by: str = setting("", "learn a separate rule set for each value of this column")
+    partition_failures: int = setting(
+        10, "the failed drives that a value needs to get its own rule set", 1, 1e9
+    )
     failing_days: float = setting(14.0, "days before a failure that count as failing", 0.001, 1e5)
 
 
@@ -82,7 +98,7 @@ def learn_set(
     if settings.pruning == "after":
         found = [rule for rule in found if not is_absurd(rule, pipeline)]
     if not settings.majority:
-        # Back to the true odds, so that partitions with different balances share one threshold.
+        # Undo the oversampling in the bias, so that all partitions can share one threshold.
         found[0] = FloatRule(found[0].weight - float(np.log(oversample)), ())
     return found
 

@@ -48,7 +48,7 @@ def candidates_for(
     sensible: bool,
     monotone: bool,
 ) -> list[Candidates]:
-    """`sensible` forbids absurd rules; `monotone` also their mirror image, on known counters."""
+    """`sensible` forbids "good if a count is high"; `monotone`, also "failing if it is low"."""
     result = []
     for index, (source, feature) in enumerate(pipeline.features):
         if source.categories:
@@ -57,7 +57,7 @@ def candidates_for(
             result.append(Candidates(codes, {FAILING: either, GOOD: either}))
             continue
         values = features[:, index]
-        # Each class places half of the limits, or the rare one would have none where it lies.
+        # Each class places half of the limits, or none would fall among the few failing readings.
         edges = {
             edge
             for part in (values[failing], values[~failing])
@@ -67,7 +67,7 @@ def candidates_for(
         edges |= set(np.unique(values[failing])[:2].tolist()) - {-1}
         relations: dict[int, tuple[Relation, ...]] = {FAILING: _ORDERED, GOOD: _ORDERED}
         if (worse := more_errors(source, feature)) is not None:
-            edges.discard(0)  # no count is the same as a count of 0
+            edges.discard(0)  # a missing count is treated as 0
             strict = monotone and counts_known_errors(source)
             if sensible or strict:
                 relations[GOOD] = tuple(r for r in _ORDERED if r != worse)
@@ -78,7 +78,7 @@ def candidates_for(
 
 
 def merged(rules: Iterable[FloatRule]) -> list[FloatRule]:
-    """Rules with the same conditions as one, in the place of the first."""
+    """Merges rules that have the same conditions into the first of them."""
     found: dict[frozenset[Condition], FloatRule] = {}
     for rule in rules:
         first = found.get(key := frozenset(rule.conditions), rule._replace(weight=0.0))

@@ -48,7 +48,7 @@ def covered(conditions: Sequence[Condition], features: Features) -> Mask:
 
 
 def floored(features: Features, candidates: Sequence[Candidates]) -> Features:
-    """Each value lowered as far as no candidate can tell, so that more rows are equal."""
+    """Rounds each value down to a candidate limit, so that more rows can be merged."""
     result = np.empty_like(features)
     every_value = np.r_[0:32768, -1]
     for index, (values, _) in enumerate(candidates):
@@ -91,7 +91,7 @@ class RuleGrower:
         self._bins = sparse.csr_array((np.ones(len(places[0])), places), shape)
 
     def grow(self, vote: int, slopes: Floats, search: Search) -> tuple[float, list[Condition]]:
-        """Add conditions while Newton's criterion rises. `slopes` has pull and curvature by row."""
+        """Add conditions while Newton's criterion rises. `slopes` has two derivatives a row."""
         conditions: list[Condition] = []
         rows = np.flatnonzero(slopes[:, 1])
         best = 0.0
@@ -119,7 +119,7 @@ class RuleGrower:
 
 
 def _implies(new: Condition, old: Condition) -> bool:
-    """A new condition always narrows the rule, so it replaces one that it makes idle."""
+    """A new condition always narrows the rule, so it replaces any that it implies."""
     if new.feature != old.feature:
         return False
     return new.relation == Relation.IS or new.relation == old.relation != Relation.IS_NOT

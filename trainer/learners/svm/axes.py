@@ -1,4 +1,4 @@
-"""Features as places from 0 to 255, which is all that the machine sees."""
+"""Features scaled to the range 0 to 255, on which the support vector machine works."""
 
 from collections.abc import Sequence
 
@@ -15,7 +15,7 @@ TAIL = 0.02
 def make_axis(feature: int, values: Features, failing: Mask) -> Axis | None:
     """It spans all but the tails of each class, and a missing value counts as a usual one.
 
-    A bump fades with distance, so without the cut the very worst drives would look harmless.
+    The radial kernel fades with distance, so without that cut the worst drives would look harmless.
     None if the feature does not vary.
     """
     known = values >= 0

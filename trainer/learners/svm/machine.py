@@ -36,7 +36,7 @@ class Machine:
     weights: Floats
     bias: float
     gamma: float
-    """A bump is exp(-gamma * squared distance), on axes of 0 to 255."""
+    """The kernel is exp(-gamma * squared distance), on axes of 0 to 255."""
 
     @classmethod
     def fitted(cls, examples: Examples, c: float, gamma: float, good_weight: float) -> Self:
@@ -87,7 +87,7 @@ class Machine:
 
     @property
     def scale(self) -> float:
-        """The score of a decision value of 1: the most that weights and their sum allow."""
+        """The score for a decision value of 1, as large as it can be without overflow."""
         sizes = np.abs(self.weights)
         by_weight = WEIGHT_MAX * SCORE_PER_WEIGHT / sizes.max(initial=1e-3)
         return min(by_weight, SCORE_MAX / 2 / (sizes.sum() + abs(self.bias) + 1))
@@ -107,6 +107,6 @@ def rate_of(gamma: float, width: int) -> tuple[int, int]:
 
 
 def exact_gamma(gamma: float, width: int) -> float:
-    """The nearest that the kernel holds with no rounding."""
+    """The nearest gamma that the integer kernel can represent exactly."""
     rate, shift = rate_of(gamma, width)
     return float(rate / 2**shift * np.log(2) / radial.HALVING)

@@ -75,7 +75,7 @@ def fit_machine(task: Task, settings: Settings) -> Fit:
             np.inf if budget is None else budget - task.blob_bytes(_fit(pipeline, axes, blank)) - 3
         )
         most = int(min(settings.most_vectors, room / (2 + len(axes))))
-        # Axes are of little use without a vector for each.
+        # Drop features until the budget has room for at least one support vector for each.
         if len(axes) == 1 or most >= min(len(axes), settings.most_vectors):
             break
         axes = axes[:-1]

@@ -12,14 +12,18 @@ MOST_CHOICES = 10
 
 @dataclass(frozen=True)
 class Settings:
-    features: str = setting("log,decay4d,rises16d", "the features of each attribute")
-    all_attributes: bool = setting(False, "learn from every attribute, not the error counters")
+    features: str = setting("log,decay4d,rises16d", "the features to derive from each attribute")
+    all_attributes: bool = setting(False, "learn from every attribute, not only the error counters")
     most_features: int = setting(12, "features to keep, the most telling first", 1, MAX_AXES)
     most_vectors: int = setting(48, "support vectors to keep, if the budget allows", 1, 10_000)
     most_examples: int = setting(800, "distinct readings of each class to learn from", 2, 5000)
-    c: str = setting("1,0.1", "costs of a margin error to choose from")
-    gamma: str = setting("1,4", "likewise: a bump is exp(-gamma * mean squared difference)")
-    good_weight: str = setting("10,50", "likewise: the good class's weight, the failing one's as 1")
+    c: str = setting("1,0.1", "values of C, the cost of a margin error, to choose from")
+    gamma: str = setting(
+        "1,4", "values of gamma to choose from; the kernel is exp(-gamma * mean squared difference)"
+    )
+    good_weight: str = setting(
+        "10,50", "weights of the good class to choose from; the failing class weighs 1"
+    )
     failing_days: float = setting(14.0, "days before a failure that count as failing", 0.001, 1e5)
 
     def __post_init__(self) -> None:

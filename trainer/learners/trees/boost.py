@@ -18,19 +18,24 @@ from .rows import Examples
 
 @dataclass(frozen=True)
 class Settings:
-    features: str = setting(TREE_FEATURES, "the features of each attribute")
-    all_attributes: bool = setting(False, "learn from every attribute, not the error counters")
+    features: str = setting(TREE_FEATURES, "the features to derive from each attribute")
+    all_attributes: bool = setting(False, "learn from every attribute, not only the error counters")
     trees: int = setting(100, "rounds of boosting", 1, 10_000)
     leaves: int = setting(6, "the most leaves in a tree", 2, 128)
-    rate: float = setting(0.06, "the share of each tree's correction that is kept", 0.0001, 1)
-    l2: float = setting(10.0, "the penalty on the square of a leaf", 0, 1e9)
-    feature_share: float = setting(0.5, "of features offered to each tree", 0.01, 1)
+    rate: float = setting(
+        0.06, "the learning rate: the share of each tree's correction that is kept", 0.0001, 1
+    )
+    l2: float = setting(10.0, "the L2 penalty on a leaf's value", 0, 1e9)
+    feature_share: float = setting(0.5, "the share of the features that each tree may use", 0.01, 1)
     monotone: bool = setting(True, "the score may not fall as an error counter grows")
     negative_ratio: float = setting(
-        0.0, "good readings weighed against a failing one; 0 is all", 0, 1e9
+        0.0,
+        "the total weight of good readings for each failing one; 0 leaves them unweighted",
+        0,
+        1e9,
     )
     failing_days: float = setting(14.0, "days before a failure that count as failing", 0.001, 1e5)
-    leaf_bits: int = setting(10, "the precision of a leaf", 4, 16)
+    leaf_bits: int = setting(10, "bits in which a leaf's value is stored", 4, 16)
 
 
 def directions(pipeline: Pipeline) -> list[int]:

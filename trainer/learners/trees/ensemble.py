@@ -72,7 +72,7 @@ class Ensemble:
         return replace(self, trees=tuple(trees))
 
     def units(self, leaf_bits: int) -> float:
-        """The most steps for each unit of output at which all leaves fit so many bits."""
+        """The largest scale, in points per unit of output, at which all leaves fit in `bits`."""
         if self.averaged:
             return (1 << leaf_bits) - 1
         leaves = [[node.value for node in tree if node.feature == LEAF] for tree in self.trees]
@@ -83,7 +83,7 @@ class Ensemble:
         return math.floor(units) or units
 
     def rounded(self, units: float) -> Trees:
-        """Each tree's least leaf moves to the bias, and splits that decide nothing go."""
+        """Each tree's lowest leaf is moved into the bias, and useless splits are removed."""
         bias, trees = round(self.bias * units), []
         for tree in self.trees:
             nodes = _rounded_tree(tree, units)

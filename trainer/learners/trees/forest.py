@@ -15,20 +15,23 @@ from .rows import Examples
 
 @dataclass(frozen=True)
 class Settings:
-    features: str = setting(TREE_FEATURES, "the features of each attribute")
-    all_attributes: bool = setting(False, "learn from every attribute, not the error counters")
+    features: str = setting(TREE_FEATURES, "the features to derive from each attribute")
+    all_attributes: bool = setting(False, "learn from every attribute, not only the error counters")
     trees: int = setting(50, "trees in the forest", 1, 2000)
     leaves: int = setting(24, "the most leaves in a tree", 2, 4096)
     depth: int = setting(8, "the most splits on a path", 1, 100)
     leaf_readings: int = setting(30, "the fewest readings in a leaf", 1, 1e9)
     feature_share: float = setting(
-        0.0, "of features tried at a split; 0 is their square root", 0, 1
+        0.0,
+        "the share of the features tried at each split; 0 tries the square root of their number",
+        0,
+        1,
     )
     negative_ratio: float = setting(
-        100.0, "good readings drawn for each failing one; 0 is all", 0, 1e9
+        100.0, "good readings drawn for each failing one; 0 takes them all", 0, 1e9
     )
     failing_days: float = setting(14.0, "days before a failure that count as failing", 0.001, 1e5)
-    leaf_bits: int = setting(8, "the precision of a leaf", 4, 16)
+    leaf_bits: int = setting(8, "bits in which a leaf's value is stored", 4, 16)
 
 
 def grow_forest(examples: Examples, settings: Settings, seed: int) -> Ensemble:

@@ -14,13 +14,13 @@ from .growing import grow_tree
 
 @dataclass(frozen=True)
 class Settings:
-    features: str = setting(TREE_FEATURES, "the features of each attribute")
-    all_attributes: bool = setting(False, "learn from every attribute, not the error counters")
+    features: str = setting(TREE_FEATURES, "the features to derive from each attribute")
+    all_attributes: bool = setting(False, "learn from every attribute, not only the error counters")
     leaves: int = setting(32, "the most leaves", 2, 4096)
     depth: int = setting(12, "the most splits on a path", 1, 100)
     leaf_readings: int = setting(100, "the fewest readings in a leaf", 1, 1e9)
     negative_ratio: float = setting(
-        0.0, "good readings drawn for each failing one; 0 is all", 0, 1e9
+        0.0, "good readings drawn for each failing one; 0 takes them all", 0, 1e9
     )
     failing_days: float = setting(14.0, "days before a failure that count as failing", 0.001, 1e5)
 
