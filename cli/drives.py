@@ -18,6 +18,7 @@ def read_drives(model: Model, data: Data, options: DataOptions | None, limit: in
         chosen[order] = np.cumsum(rows) - rows < 2 * limit  # cleaning may drop some
         histories = fleet.of_drives(chosen).gather()
     raw = np.column_stack([histories.values(source) for source in model.pipeline.inputs])
+    ticks = histories.clock_ticks
     serials = histories.last_rows["serial_number"]
     drives = []
     for drive in np.lexsort((draws(serials, 0, "verify"), ~histories.failed)).tolist():
@@ -25,7 +26,7 @@ def read_drives(model: Model, data: Data, options: DataOptions | None, limit: in
         span = slice(max(histories.starts[drive], stop - limit), stop)
         readings = [
             Reading(tick, [None if value < 0 else value for value in values])
-            for tick, values in zip(histories.ticks[span].tolist(), raw[span].tolist(), strict=True)
+            for tick, values in zip(ticks[span].tolist(), raw[span].tolist(), strict=True)
         ]
         drives.append(Drive(serials[drive], readings))
         limit -= len(readings)

@@ -13,6 +13,14 @@ class StateError(PrefailError):
     """Saved predictor state that is damaged or belongs to another model."""
 
 
+class PageError(PrefailError):
+    """A page that holds no reading."""
+
+
+class NoDataError(PageError):
+    """A sound page that holds none of a model's inputs."""
+
+
 def require(condition: bool, cause: str) -> None:
     """Refuse a model that breaks an invariant of the specification."""
     if not condition:

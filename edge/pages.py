@@ -3,16 +3,13 @@
 from typing import NamedTuple
 
 from .attributes import NVME_OFFSETS
-from .errors import PrefailError
+from .errors import NoDataError, PageError
 from .fixed import RAW_LIMIT
+from .model import Model
 
 PAGE_BYTES = 512
 _ATA_SLOTS = range(2, 362, 12)
 _KELVIN = 273
-
-
-class PageError(PrefailError):
-    """A page that holds no reading."""
 
 
 class AtaAttribute(NamedTuple):
@@ -22,6 +19,16 @@ class AtaAttribute(NamedTuple):
     current: int
     worst: int
     raw: int
+
+
+def read_ata(model: Model, page: bytes) -> list[int | None]:
+    """A reading for `Predictor.step`. Raises NoDataError if it would be empty."""
+    return _reading(model, ata_values(page), "ATA page")
+
+
+def read_nvme(model: Model, page: bytes) -> list[int | None]:
+    """A reading for `Predictor.step`. Raises NoDataError if it would be empty."""
+    return _reading(model, nvme_values(page), "NVMe log")
 
 
 def ata_values(page: bytes) -> dict[str, int]:
@@ -54,6 +61,15 @@ def nvme_values(page: bytes) -> dict[str, int]:
     }
     values["nvme_temperature"] -= _KELVIN
     return {column: value for column, value in values.items() if value >= 0}
+
+
+def _reading(model: Model, found: dict[str, int], what: str) -> list[int | None]:
+    values = [found.get(column) for column in model.columns]
+    if all(value is None for value in values):
+        raise NoDataError(
+            f"the {what} holds none of the model's inputs; use a model trained on such drives"
+        )
+    return values
 
 
 def _nvme_width(offset: int) -> int:

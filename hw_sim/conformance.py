@@ -1,15 +1,17 @@
-"""Compares a target with the Python runtime after every reading."""
+"""Compares a target with the Python runtime, after every reading and every call."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import chain
 from typing import Any, NamedTuple
 
+from ..codegen.vectors.calls import interface_calls
 from ..codegen.vectors.hard_cases import hard_cases
 from ..codegen.vectors.reference import Drive, Outcome, expected_outcomes
 from ..edge.errors import PrefailError
 from ..edge.model import Model
-from ..host.progress import stage
+from ..host.progress import stage, track
+from .interface import CallTally
 from .mismatch import Difference, first_difference
 from .target import Target, TargetOptions
 from .targets import open_target
@@ -18,6 +20,12 @@ from .targets import open_target
 class DriveResult(NamedTuple):
     name: str
     is_hard_case: bool
+    mismatches: int
+    first_mismatch: dict[str, Any] | None
+
+
+class FunctionResult(NamedTuple):
+    name: str
     mismatches: int
     first_mismatch: dict[str, Any] | None
 
@@ -32,13 +40,18 @@ class Verification:
     """The part of `readings` that was generated."""
     mismatches: int = 0
     first_mismatch: dict[str, Any] | None = None
-    costs: dict[str, int | float] = field(default_factory=dict)
+    costs: dict[str, Any] = field(default_factory=dict)
     drives: list[DriveResult] = field(default_factory=list, repr=False)
+    calls: int = 0
+    """Calls of the C interface that were checked. `mismatches` counts theirs too."""
+    left_out: list[str] = field(default_factory=list)
+    """What could not be checked on this target, and why."""
+    functions: list[FunctionResult] = field(default_factory=list, repr=False)
 
     def summary(self) -> dict[str, Any]:
         """What `verify --json` prints."""
-        plain = {key: value for key, value in vars(self).items() if key not in ("costs", "drives")}
-        return plain | self.costs
+        apart = ("costs", "drives", "functions")
+        return {key: value for key, value in vars(self).items() if key not in apart} | self.costs
 
 
 def verify(
@@ -47,21 +60,43 @@ def verify(
     target: str = "host",
     options: TargetOptions | None = None,
 ) -> Verification:
-    """Run the hard cases and then `drives`, comparing score, alarm and state."""
+    """Run the hard cases and then `drives`, comparing score, alarm and state.
+
+    Then call every function of the C interface that the target offers, and compare its results.
+    """
     generated, given = list(hard_cases(model)), list(drives)
     total = sum(len(drive.readings) for drive in chain(generated, given))
-    with (
-        stage("Verifying", total) as advance,
-        open_target(target, model, options or TargetOptions()) as opened,
-    ):
+    with open_target(target, model, options or TargetOptions()) as opened:
         result = Verification(target, opened.description)
         result.hard_case_readings = sum(len(drive.readings) for drive in generated)
-        for batch in _batches(chain(generated, given), opened.batch_readings):
-            before = result.readings
-            _compare(model, opened, batch, result)
-            advance(result.readings - before)
+        with stage("Verifying", total) as advance:
+            for batch in _batches(chain(generated, given), opened.batch_readings):
+                before = result.readings
+                _compare(model, opened, batch, result)
+                advance(result.readings - before)
+        _compare_calls(model, opened, result)
         result.costs = opened.costs()
     return result
+
+
+def _compare_calls(model: Model, target: Target, result: Verification) -> None:
+    if target.why_no_calls:
+        result.left_out.append(f"the calls of the C interface: {target.why_no_calls}")
+        return
+    calls, tally = interface_calls(model), CallTally()
+    answers = list(track(target.call(calls), "Verifying the C interface", len(calls)))
+    if len(answers) != len(calls) and not (answers and answers[-1].fault):
+        raise PrefailError(f"{result.target} did not answer every call; check the target")
+    tally.add(calls, answers)
+    result.calls = tally.made.total()
+    result.mismatches += tally.mismatches.total()
+    result.first_mismatch = result.first_mismatch or next(iter(tally.first.values()), None)
+    result.functions = [
+        FunctionResult(name, tally.mismatches[name], tally.first.get(name)) for name in tally.made
+    ]
+    result.left_out += tally.left_out()
+    if unanswered := len(calls) - len(answers):
+        result.left_out.append(f"{unanswered:,} calls that follow the one that crashed")
 
 
 def _batches(drives: Iterable[Drive], readings: int) -> Iterator[list[Drive]]:

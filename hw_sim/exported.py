@@ -3,11 +3,19 @@
 from pathlib import Path
 from typing import NamedTuple
 
-from ..codegen.c.export import RUNTIME_FOLDER, export_c
+from ..codegen.c.export import RUNTIME_FOLDER, export_c, is_specialised
 from ..edge.errors import PrefailError
 from ..edge.kernels import kernel_names
 from ..edge.model import Model
 from .target import TargetOptions
+
+_BESIDE_THE_STEP = (
+    "prefail_blob",
+    "prefail_pages",
+    "prefail_risk",
+    "prefail_health",
+    "prefail_encoders",
+)
 
 
 class ExportedC(NamedTuple):
@@ -18,10 +26,25 @@ class ExportedC(NamedTuple):
     def sources(self) -> list[Path]:
         return sorted((self.folder / RUNTIME_FOLDER).rglob("*.c"))
 
-    def predictor_sources(self, model: Model) -> list[Path]:
-        """Without the loader and other models' kernels, which the linker would only drop."""
-        unused = {"prefail_blob", "prefail_pages", *kernel_names()} - {model.kernel.name}
+    def interface_sources(self, model: Model) -> list[Path]:
+        """Without other models' kernels, for a build with `interface_flags`."""
+        unused = set(kernel_names()) - {model.kernel.name}
         return [path for path in self.sources if path.stem not in unused]
+
+    def predictor_sources(self, model: Model) -> list[Path]:
+        """Also without what a step never calls, which the linker would only drop."""
+        return [path for path in self.interface_sources(model) if path.stem not in _BESIDE_THE_STEP]
+
+    def interface_flags(self, model: Model) -> list[str]:
+        """For c/calls_entry.c. An export of the first release has no risk table."""
+        header = (self.folder / f"{self.symbol}.h").read_text(errors="replace")
+        risk = f"{self.symbol}_risk"
+        return [
+            *self.flags,
+            f"-DPREFAIL_KERNELS(X)=X({model.kernel.name})",
+            f"-DMODEL_SAVED_BYTES={self.symbol.upper()}_SAVED_BYTES",
+            f"-DMODEL_RISK={f'&{risk}' if risk in header else 'NULL'}",
+        ]
 
     @property
     def flags(self) -> list[str]:
@@ -38,12 +61,20 @@ def exported_c(model: Model, options: TargetOptions, scratch: Path) -> ExportedC
     """The user's own export of this model, or a fresh one in `scratch`."""
     folder = Path(options.export).resolve() if options.export else scratch / "export"
     if not options.export:
-        export_c(model, folder)
-    return ExportedC(folder, exported_symbol(model, options.export or folder))
+        export_c(model, folder, specialise=options.specialise)
+    symbol = exported_symbol(model, options.export or folder)
+    if options.specialise and not is_specialised(folder, symbol):
+        raise PrefailError(
+            f"{options.export}: this export is not specialised; drop --specialise, or export again"
+            " with it"
+        )
+    return ExportedC(folder, symbol)
 
 
 def exported_symbol(model: Model, folder: str | Path) -> str:
     for blob in sorted(Path(folder).glob("*_model.pfm")):
         if blob.stem.isidentifier() and blob.read_bytes() == model.blob:
+            if not blob.with_suffix(".h").is_file():
+                continue  # a Verilog export
             return blob.stem
     raise PrefailError(f"{folder}: holds no C export of this model; export it there first")

@@ -1,4 +1,4 @@
-"""A verification as JUnit XML, with a test case for each drive."""
+"""A verification as JUnit XML, with a test case for each drive and for each C function."""
 
 from pathlib import Path
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
@@ -10,18 +10,28 @@ from .mismatch import describe
 
 
 def write_junit(path: str | Path, result: Verification) -> None:
-    failures = sum(bool(drive.mismatches) for drive in result.drives)
-    suite = _suite(result.target, tests=len(result.drives), failures=failures)
+    cases = [
+        *(("hard_cases" if d.is_hard_case else "data", d) for d in result.drives),
+        *(("interface", function) for function in result.functions),
+    ]
+    failures = sum(bool(found.mismatches) for _, found in cases)
+    suite = _suite(result.target, tests=len(cases) + len(result.left_out), failures=failures)
+    suite.set("skipped", str(len(result.left_out)))
     properties = SubElement(suite, "properties")
     for name, value in result.summary().items():
         if name != "first_mismatch":
             SubElement(properties, "property", name=name, value=printable(str(value)))
-    for drive in result.drives:
-        group = "prefail.hard_cases" if drive.is_hard_case else "prefail.data"
-        case = SubElement(suite, "testcase", classname=group, name=printable(drive.name))
-        if drive.first_mismatch:
-            failure = SubElement(case, "failure", message=f"{drive.mismatches:,} mismatches")
-            failure.text = "\n".join(describe(drive.first_mismatch))
+    for group, found in cases:
+        case = SubElement(
+            suite, "testcase", classname=f"prefail.{group}", name=printable(found.name)
+        )
+        if found.first_mismatch:
+            failure = SubElement(case, "failure", message=f"{found.mismatches:,} mismatches")
+            failure.text = "\n".join(describe(found.first_mismatch))
+    for line in result.left_out:
+        name, _, reason = printable(line).partition(": ")
+        case = SubElement(suite, "testcase", classname="prefail.left_out", name=name)
+        SubElement(case, "skipped", message=reason)
     _write(path, suite)
 
 

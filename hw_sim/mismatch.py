@@ -1,9 +1,11 @@
-"""Where two outcomes of one reading first part."""
+"""The first place at which a result differs from the expected one."""
 
+import struct
 from collections.abc import Iterator, Mapping
 from itertools import chain
 from typing import NamedTuple
 
+from ..codegen.vectors.calls.call import Call, Function
 from ..codegen.vectors.reference import Outcome, state_crc
 from ..edge.fixed import read32, signed16
 from ..edge.model import Model
@@ -31,9 +33,26 @@ def first_difference(model: Model, expected: Outcome, actual: Outcome) -> Differ
     return next((pair for pair in pairs if pair.expected != pair.actual), None)
 
 
+def call_difference(call: Call, output: bytes) -> Difference | None:
+    if output == call.output:
+        return None
+    if call.function == Function.STEP:
+        layout = struct.Struct(f"<iI{call.model.state_words}H")
+        ours, theirs = (layout.unpack(data) for data in (call.output, output))
+        expected, actual = (Outcome(f[0], f[1], f[2:]) for f in (ours, theirs))
+        return first_difference(call.model, expected, actual)
+    at = next(at for at, byte in enumerate(call.output) if byte != output[at])
+    if call.function in (Function.READ_ATA, Function.READ_NVME):
+        values = (struct.unpack_from("<q", data, at // 8 * 8)[0] for data in (call.output, output))
+        return Difference("interface", call.model.columns[at // 8], *values)
+    return Difference("interface", f"byte {at} of the output", call.output[at], output[at])
+
+
 def describe(mismatch: Mapping[str, object]) -> list[str]:
     lines = (
-        "First at reading {reading} of drive {drive!r}: tick {tick}, values {values}",
+        "First in {function}, given {drive}"
+        if "function" in mismatch
+        else "First at reading {reading} of drive {drive!r}: tick {tick}, values {values}",
         "  stage {stage}, {what}: expected {expected}, got {actual}",
     )
     return [printable(line.format(**mismatch)) for line in lines]

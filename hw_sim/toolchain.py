@@ -1,6 +1,7 @@
 """Finding and running C compilers."""
 
 import os
+import re
 import shlex
 import shutil
 import subprocess
@@ -14,6 +15,7 @@ from ..edge.errors import PrefailError
 
 C_FOLDER = Path(__file__).parent / "c"
 STRICT_FLAGS = ("-std=c99", "-Wall", "-Wextra", "-Wconversion", "-pedantic", "-Werror")
+_WINDOWS_PATH = re.compile(r'^"?[A-Za-z]:\\')
 
 
 def host_compiler(command: str | None = None) -> list[str]:
@@ -33,8 +35,16 @@ def zig_compiler() -> list[str]:
 
 
 def split_command(command: str) -> list[str]:
+    """Words, grouped by quotes. A path to an existing program needs none, even with spaces."""
+    if shutil.which(command):
+        return [command]
+    lexer = shlex.shlex(command, posix=True)
+    lexer.whitespace_split, lexer.commenters = True, ""
+    # In a Windows path a backslash separates folders, and an apostrophe is a plain character.
+    if sys.platform == "win32" or _WINDOWS_PATH.search(command):
+        lexer.escape, lexer.quotes = "", '"'
     try:
-        words = shlex.split(command)
+        words = list(lexer)
     except ValueError:
         words = []
     if not words:
@@ -55,10 +65,15 @@ def require_simulation(module: str) -> None:
         )
 
 
-def run_tool(command: Sequence[str | Path]) -> str:
+def run_tool(command: Sequence[str | Path], timeout: float | None = None) -> str:
     """A tool's output. If it fails, the error carries its first complaint."""
     try:
-        done = subprocess.run(command, capture_output=True, text=True, errors="replace")
+        done = subprocess.run(
+            command, capture_output=True, text=True, errors="replace", timeout=timeout
+        )
+    except subprocess.TimeoutExpired as error:
+        name = Path(command[0]).name
+        raise PrefailError(f"{name} was still running after {timeout:g} s; check the C") from error
     except OSError as error:
         raise PrefailError(f"{command[0]}: {error.strerror}; install it or name another") from error
     if done.returncode:

@@ -40,6 +40,8 @@ def add_arguments(parser: ArgumentParser) -> None:
         f" (default: {DEFAULT_LIMIT}, or {DEFAULT_LINK_LIMIT} over a serial link)",
     )
     add("--export", metavar="DIR", help="verify this exported folder, not a fresh one")
+    add("--elf", metavar="FILE", help="verify the predictor in this linked firmware, on --target")
+    add("--specialise", action="store_true", help="verify the C of `export --specialise`")
     add("--compiler", metavar="COMMAND", help="the C compiler or cross compiler, with any flags")
     add("--junit", metavar="FILE", help="also write the result as JUnit XML")
     add_json(parser)
@@ -81,7 +83,13 @@ def _verify(args: Namespace) -> "Verification":
 
         limit = args.limit or (DEFAULT_LINK_LIMIT if is_serial else DEFAULT_LIMIT)
         drives = read_drives(model, args.data, data_options(args), limit)
-    options = TargetOptions(export=args.export, compiler=args.compiler, **link_options(args))
+    options = TargetOptions(
+        export=args.export,
+        elf=args.elf,
+        specialise=args.specialise,
+        compiler=args.compiler,
+        **link_options(args),
+    )
     return verify(model, drives, args.target, options)
 
 
@@ -91,8 +99,14 @@ def _print(result: "Verification") -> None:
     lines = [
         f"Ran {result.ran}",
         f"{result.mismatches:,} mismatches in {result.readings:,} readings,"
-        f" {result.hard_case_readings:,} of them generated hard cases",
-        *(f"  {key.replace('_', ' ')}: {value:,}" for key, value in result.costs.items()),
+        f" {result.hard_case_readings:,} of them generated hard cases"
+        + (f", and {result.calls:,} calls of the C interface" if result.calls else ""),
+        *(
+            f"  {key.replace('_', ' ')}: {value if isinstance(value, str) else f'{value:,}'}"
+            for key, value in result.costs.items()
+            if value is not None
+        ),
+        *(f"Left out: {line}" for line in result.left_out),
         *(describe(result.first_mismatch) if result.first_mismatch else ()),
     ]
     print(*map(printable, lines), sep="\n")

@@ -6,8 +6,7 @@ from ...edge.model import Model
 from ...edge.version import VERSION
 from ...host.files import write_folder
 from ..templating import DEFAULT_NAME, check_name, render
-from ..vectors.hard_cases import golden_cases
-from ..vectors.reference import expected_outcomes, state_crc
+from ..vectors.selftest import selftest_source
 from .header import model_header
 from .runtime import runtime_files
 
@@ -48,7 +47,7 @@ def c_files(
         f"{name}_model.pfm": model.blob,
         f"{name}_model.h": model_header(model, name, specialise),
         "example.c": render("c/example.c.j2", **values),
-        "selftest.c": render("c/selftest.c.j2", vectors=_golden_vectors(model), **values),
+        "selftest.c": selftest_source(model, name, specialise),
         "CMakeLists.txt": render("c/CMakeLists.txt.j2", **values),
         "library.json": render("c/library.json.j2", **values),
         "zephyr/module.yml": render("c/zephyr/module.yml.j2", **values),
@@ -56,20 +55,3 @@ def c_files(
         "zephyr/CMakeLists.txt": render("c/zephyr/CMakeLists.txt.j2", **values),
         "README.md": render("c/README.md.j2", **values),
     }
-
-
-def _golden_vectors(model: Model) -> list[dict[str, object]]:
-    return [
-        {
-            "first": int(index == 0),
-            "tick": reading.tick,
-            "raw": ["PREFAIL_MISSING" if v is None else f"{v}u" for v in reading.values],
-            "score": outcome.score,
-            "alarm": int(outcome.alarm),
-            "state_crc": state_crc(outcome.state or ()),
-        }
-        for drive in golden_cases(model)
-        for index, (reading, outcome) in enumerate(
-            zip(drive.readings, expected_outcomes(model, drive), strict=True)
-        )
-    ]

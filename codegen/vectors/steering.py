@@ -22,7 +22,7 @@ def steer(feature: Feature, largest: int, target: int) -> Steps | None:
             steps = [(0, target)]
         case Op.LOG_LEVEL:
             # Codes are sparse at the low end, so take the nearest value on each side.
-            value = _least_with_code(target)
+            value = least_with_code(target)
             steps = [(0, max(value - 1, 0)), (1, value)]
         case Op.DELTA | Op.WINDOW:
             steps = [(0, 0), (1, target)]
@@ -35,7 +35,7 @@ def steer(feature: Feature, largest: int, target: int) -> Steps | None:
     return steps if steps and all((value or 0) <= largest for _, value in steps) else None
 
 
-def _least_with_code(code: int) -> int:
+def least_with_code(code: int) -> int:
     return -(-sixteenths(code) // 16)
 
 
@@ -45,7 +45,7 @@ def _steer_decay(half_life_log2: int, largest: int, target: int) -> Steps | None
         return [(0, 0)]
     for wait in range(FEATURE_MAX):
         code = target + (wait << (8 - half_life_log2))
-        growth = _least_with_code(code)
+        growth = least_with_code(code)
         if growth > largest:
             break
         if log_code(growth) == code:

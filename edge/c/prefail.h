@@ -27,6 +27,8 @@ extern "C" {
 
 /* Generated headers refuse to compile against a runtime that they do not know. */
 #define PREFAIL_RUNTIME_VERSION 1
+/* Rises when the interface gains something. The first release does not define it. */
+#define PREFAIL_RUNTIME_REVISION 2
 #define PREFAIL_BLOB_VERSION 1
 #define PREFAIL_STATE_VERSION 1
 
@@ -49,7 +51,8 @@ typedef enum prefail_status {
     PREFAIL_ERROR_INCONSISTENT = -3, /* the CRC is right and the tables are not */
     PREFAIL_ERROR_KERNEL = -4,       /* a kernel that this build lacks */
     PREFAIL_ERROR_OTHER_MODEL = -5,  /* state saved under another model */
-    PREFAIL_ERROR_SPACE = -6         /* the caller's buffer is too small */
+    PREFAIL_ERROR_SPACE = -6,        /* the caller's buffer is too small */
+    PREFAIL_ERROR_NO_DATA = -7       /* a sound page that holds none of the model's inputs */
 } prefail_status;
 
 typedef struct prefail_result {

@@ -82,6 +82,16 @@ static uint64_t nvme_value(const uint8_t *page, unsigned code)
     return PREFAIL_MISSING;
 }
 
+bool prefail_has_data(const prefail_model *model, const uint64_t *values)
+{
+    bool found = false;
+    uint8_t input;
+    for (input = 0u; input < model->input_count; input++) {
+        found = found || (values[input] <= RAW_MAX);
+    }
+    return found;
+}
+
 prefail_status prefail_read_ata(const prefail_model *model, const uint8_t *page, size_t size,
                                 uint64_t *values)
 {
@@ -92,7 +102,7 @@ prefail_status prefail_read_ata(const prefail_model *model, const uint8_t *page,
     for (input = 0u; input < model->input_count; input++) {
         values[input] = ata_value(page, prefail_attribute(model, input));
     }
-    return PREFAIL_OK;
+    return prefail_has_data(model, values) ? PREFAIL_OK : PREFAIL_ERROR_NO_DATA;
 }
 
 prefail_status prefail_read_nvme(const prefail_model *model, const uint8_t *page, size_t size,
@@ -105,5 +115,5 @@ prefail_status prefail_read_nvme(const prefail_model *model, const uint8_t *page
     for (input = 0u; input < model->input_count; input++) {
         values[input] = nvme_value(page, prefail_attribute(model, input));
     }
-    return PREFAIL_OK;
+    return prefail_has_data(model, values) ? PREFAIL_OK : PREFAIL_ERROR_NO_DATA;
 }

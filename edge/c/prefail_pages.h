@@ -6,8 +6,12 @@
  *     }
  *
  * Pages are untrusted and need no alignment. An input that the page does not hold becomes
- * PREFAIL_MISSING. A page that holds no reading gives PREFAIL_ERROR_CORRUPT and leaves `values`
- * unchanged: skip that tick, for no data is not good health.
+ * PREFAIL_MISSING. Skip the tick unless the status is PREFAIL_OK, because a step with no data
+ * would score like a healthy drive:
+ *
+ *     PREFAIL_ERROR_CORRUPT  The page is damaged or blank. `values` is unchanged.
+ *     PREFAIL_ERROR_NO_DATA  The page is sound, but holds none of this model's inputs, as when an
+ *                            NVMe log is given to an ATA model. All `values` are PREFAIL_MISSING.
  */
 #ifndef PREFAIL_PAGES_H
 #define PREFAIL_PAGES_H
@@ -29,6 +33,9 @@ prefail_status prefail_read_ata(const prefail_model *model, const uint8_t *page,
  * 2^48 - 1. The temperature becomes Celsius, and is missing below zero. */
 prefail_status prefail_read_nvme(const prefail_model *model, const uint8_t *page, size_t size,
                                  uint64_t *values);
+
+/* Whether any of a reading's values is present. For firmware that fills `values` itself. */
+bool prefail_has_data(const prefail_model *model, const uint64_t *values);
 
 #ifdef __cplusplus
 }

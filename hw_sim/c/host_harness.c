@@ -1,33 +1,36 @@
-/* Runs readings from one file through the exported model, and writes the outcomes to another.
- * A twin loaded from the blob takes the same readings, with its state saved and restored on the
- * way, and must agree. Records are in the host's byte order.
+/* The exported model on this machine. Records are in the host's byte order.
  *
- * Usage: harness BLOB READINGS OUTCOMES. The build defines MODEL and MODEL_HEADER. */
-#include <stdio.h>
-#include <stdlib.h>
-#include <string.h>
-
-#include MODEL_HEADER
+ *     harness BLOB READINGS OUTCOMES    runs readings
+ *     harness CALLS ANSWERS             runs calls of the C interface
+ *
+ * The build defines what calls_entry.c needs. */
+#include "host_calls.c"
 
 enum { RESTORE_EVERY = 61 };
 
-static void *allocate(size_t size)
+static bool run_calls(FILE *in, FILE *out)
 {
-    void *const memory = malloc(size);
-    if (memory == NULL) {
-        exit(EXIT_FAILURE);
+    pf_call call;
+    while (read_call(in, &call)) {
+        const int32_t status = run_guarded(&call);
+        fwrite(&status, sizeof status, 1, out);
+        fwrite(call.out, 1, call.out_size, out);
+        fflush(out); /* so that a crash shows which call caused it */
+        free((void *)(uintptr_t)call.blob);
+        free((void *)(uintptr_t)call.in);
+        free(call.out);
+        free(call.state);
+        free(call.values);
     }
-    return memory;
+    return true;
 }
 
-int main(int argc, char **argv)
+/* A twin loaded from the blob takes the same readings, with its state saved and restored on the
+ * way, and must agree. */
+static bool run_readings(FILE *blob_file, FILE *in, FILE *out)
 {
-    FILE *const blob_file = argc == 4 ? fopen(argv[1], "rb") : NULL;
-    FILE *const in = argc == 4 ? fopen(argv[2], "rb") : NULL;
-    FILE *const out = argc == 4 ? fopen(argv[3], "wb") : NULL;
     const size_t state_bytes = 2u * (size_t)MODEL.state_words;
     const size_t saved_bytes = PREFAIL_SAVED_BYTES(MODEL.state_words);
-    /* Exact sizes from the heap, so that a sanitizer sees any access past them. */
     uint16_t *const state = allocate(state_bytes);
     uint16_t *const twin_state = allocate(state_bytes);
     uint8_t *const saved = allocate(saved_bytes);
@@ -39,8 +42,8 @@ int main(int argc, char **argv)
     unsigned long count = 0;
     bool loaded;
 
-    if (blob_file == NULL || in == NULL || out == NULL || fseek(blob_file, 0, SEEK_END) != 0) {
-        return EXIT_FAILURE;
+    if (blob_file == NULL || fseek(blob_file, 0, SEEK_END) != 0) {
+        return false;
     }
     blob_bytes = (size_t)ftell(blob_file);
     blob = allocate(blob_bytes);
@@ -81,6 +84,15 @@ int main(int argc, char **argv)
     free(twin_state);
     free(state);
     fclose(blob_file);
-    fclose(in);
-    return ferror(out) != 0 || fclose(out) != 0 ? EXIT_FAILURE : EXIT_SUCCESS;
+    return true;
+}
+
+int main(int argc, char **argv)
+{
+    FILE *const in = argc >= 3 ? fopen(argv[argc - 2], "rb") : NULL;
+    FILE *const out = argc >= 3 ? fopen(argv[argc - 1], "wb") : NULL;
+    const bool done = in != NULL && out != NULL &&
+                      (argc == 3 ? run_calls(in, out) : run_readings(fopen(argv[1], "rb"), in, out));
+    return done && fclose(in) == 0 && ferror(out) == 0 && fclose(out) == 0 ? EXIT_SUCCESS
+                                                                          : EXIT_FAILURE;
 }

@@ -1,5 +1,6 @@
 /* A Unicorn code hook, built for the host: one written in Python is a hundred times slower.
  * It counts each instruction and follows the stack pointer. emulation/meter.py mirrors `meter`. */
+#include <stddef.h>
 #include <stdint.h>
 
 #ifdef _WIN32
@@ -20,6 +21,10 @@ typedef struct meter {
     uint32_t lowest_stack;
     uint32_t watched;      /* 1 + the slot of the last instruction, if it may have moved the stack */
     uint32_t stack_before; /* that instruction, if it ran for the first time; otherwise 0 */
+    const uint8_t *timings; /* or NULL: each slot's cycles, plus 128 for a conditional branch */
+    uint64_t cycles;
+    uint32_t untaken; /* after a conditional branch, the address that follows it */
+    uint32_t slots;
 } meter;
 
 static uint32_t stack_pointer(void *engine, const meter *m)
@@ -33,8 +38,15 @@ EXPORTED void on_instruction(void *engine, uint64_t address, uint32_t size, mete
 
 EXPORTED void on_instruction(void *engine, uint64_t address, uint32_t size, meter *m)
 {
-    const uint32_t slot = ((uint32_t)address - m->base) / 2u;
-    (void)size;
+    uint32_t slot = ((uint32_t)address - m->base) / 2u;
+    if (slot >= m->slots) {
+        slot %= m->slots; /* code that lies far from the rest, as in RAM, shares slots with it */
+    }
+    if (m->timings != NULL) {
+        const uint32_t taken = m->untaken != 0u && m->untaken != (uint32_t)address;
+        m->cycles += (m->timings[slot] & 127u) + 2u * taken;
+        m->untaken = m->timings[slot] >= 128u ? (uint32_t)address + size : 0u;
+    }
     if (m->watched != 0u) {
         const uint32_t stack = stack_pointer(engine, m);
         if (stack < m->stack_before) {

@@ -1,6 +1,5 @@
 """C sources, cross-compiled and linked with only what an entry function reaches."""
 
-import io
 import tempfile
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -16,6 +15,7 @@ from ..toolchain import (
     zig_compiler,
 )
 from .cores import CORES
+from .elf import Symbol, read_program
 
 OPTIMISATION = "-Os"
 _FREESTANDING = (
@@ -75,33 +75,25 @@ def build_image(
         return _read(core, f"{compiler_version(*command)} with {level}", output.read_bytes(), entry)
 
 
-def _read(core: str, built_by: str, data: bytes, entry: str) -> Image:
-    from elftools.elf.constants import SH_FLAGS
-    from elftools.elf.elffile import ELFFile
-    from elftools.elf.sections import SymbolTableSection
+def symbol_spans(symbols: Iterable[Symbol]) -> tuple[dict[str, range], dict[str, range]]:
+    """Where every symbol lies, and where every function does."""
+    spans, functions = {}, {}
+    for symbol in symbols:
+        spans[symbol.name] = span = symbol.span
+        if symbol.kind == "STT_FUNC":
+            # Static functions of different files may share a name.
+            taken = symbol.name in functions
+            functions[f"{symbol.name}@{span.start:x}" if taken else symbol.name] = span
+    return spans, functions
 
-    elf = ELFFile(io.BytesIO(data))
-    wanted = CORES[core]
-    machine = elf["e_machine"], elf.elfclass, "<" if elf.little_endian else ">"
-    if machine != (f"EM_{wanted.architecture}", 32, wanted.byte_order):
+
+def _read(core: str, built_by: str, data: bytes, entry: str) -> Image:
+    program = read_program(data) if data.startswith(b"\x7fELF") else None
+    family = [name for name in CORES if CORES[name].architecture == CORES[core].architecture]
+    if not program or not set(family) & set(program.cores):
         raise PrefailError(f"{built_by} made no code for {core}; name a cross compiler for it")
-    constant, variable, symbols, functions, flash_bytes = {}, {}, {}, {}, 0
-    for section in elf.iter_sections():
-        if isinstance(section, SymbolTableSection):
-            for symbol in section.iter_symbols():
-                is_function = symbol["st_info"]["type"] == "STT_FUNC"
-                start = symbol["st_value"] & ~int(is_function)  # bit 0 only marks Thumb code
-                symbols[symbol.name] = span = range(start, start + symbol["st_size"])
-                if is_function:
-                    # Static functions of different files may share a name.
-                    taken = symbol.name in functions
-                    functions[f"{symbol.name}@{start:x}" if taken else symbol.name] = span
-        elif section["sh_flags"] & SH_FLAGS.SHF_ALLOC and section["sh_size"]:
-            memory = variable if section["sh_flags"] & SH_FLAGS.SHF_WRITE else constant
-            memory[section["sh_addr"]] = section.data()
-            flash_bytes += section["sh_size"] if section["sh_type"] != "SHT_NOBITS" else 0
+    symbols, functions = symbol_spans(program.symbols)
     if entry not in functions:
         raise PrefailError(f"the build has no symbol {entry}; define it, and do not strip symbols")
-    return Image(
-        core, built_by, data, elf["e_entry"], constant, variable, flash_bytes, symbols, functions
-    )
+    memories = (program.constant, program.variable, program.flash_bytes)
+    return Image(core, built_by, data, program.entry, *memories, symbols, functions)

@@ -1,6 +1,8 @@
 """An emulated core that runs an image's entry function and measures what it costs."""
 
-from collections import Counter
+from collections import Counter, defaultdict
+from ctypes import c_uint8, memset
+from itertools import groupby
 from typing import Any
 
 from ...edge.errors import PrefailError
@@ -11,10 +13,10 @@ from .image import Image
 from .meter import attach_meter
 
 PAGE_BYTES = 0x1000
-RETURN_ADDRESS = 0x8000
-STACK = range(0x3000_0000, 0x3010_0000)
-BUFFERS_START = 0x3100_0000
-_STACK_TOP = STACK.stop - 16  # MIPS lets a function keep its arguments above its frame
+# The machine's own memory holds the stack, the address that calls return to, and the buffers.
+WORK_START, WORK_BYTES = 0x3000_0000, 0x400_0000
+_STACK_BYTES, _RETURN_AT, _BUFFERS_AT = 0x10_0000, 0x20_0000, 0x100_0000
+_MIPS_UNMAPPED = range(0x8000_0000, 0xC000_0000)
 
 
 def _whole_pages(size: int) -> int:
@@ -26,7 +28,9 @@ class CoreFault(PrefailError):
 
 
 class Machine:
-    def __init__(self, image: Image, instruction_limit: int = 200_000_000) -> None:
+    def __init__(
+        self, image: Image, instruction_limit: int = 200_000_000, work: int = WORK_START
+    ) -> None:
         require_simulation("unicorn")
         import unicorn
         from unicorn.unicorn_py3.unicorn import Uc, UcError
@@ -37,7 +41,7 @@ class Machine:
         def register(name: str) -> int:
             return getattr(names, f"UC_{core.architecture}_REG_{name}")
 
-        self.image, self._limit = image, instruction_limit
+        self.image, self.instruction_limit, self._register = image, instruction_limit, register
         self.engine: Any = Uc(
             getattr(unicorn, f"UC_ARCH_{core.architecture}"),
             sum(getattr(unicorn, f"UC_MODE_{mode}") for mode in core.modes.split()),
@@ -50,16 +54,33 @@ class Machine:
         self._result, self._return = register(core.result_register), register(core.return_register)
         self._stack, self._counter = register("SP"), register("PC")
         self._thumb = image.entry & 1
-        self._next_buffer = BUFFERS_START
+        self._next_buffer, self._return_address = work + _BUFFERS_AT, work + _RETURN_AT
+        self._stack_top = work + _STACK_BYTES - 16  # MIPS keeps arguments above a function's frame
+        if core.architecture == "MIPS" and any(at in _MIPS_UNMAPPED for at in image.constant):
+            self.engine.ctl_set_tlb_mode(unicorn.UC_TLB_VIRTUAL)
 
         code_access = unicorn.UC_PROT_READ | unicorn.UC_PROT_EXEC
-        code = self._load(image.constant, code_access)
-        if image.variable:
-            self._load(image.variable, self._data_access)
-        self.engine.mem_map(RETURN_ADDRESS, PAGE_BYTES, code_access)
-        self.engine.mem_map(STACK.start, len(STACK), self._data_access)
+        self._load({code_access: image.constant, self._data_access: image.variable})
+        self.engine.mem_map(self._return_address, PAGE_BYTES, code_access)
+        self.engine.mem_map(work, _STACK_BYTES, self._data_access)
+        stop = max(address + len(data) for address, data in image.constant.items())
+        code = range(min(image.constant) // PAGE_BYTES * PAGE_BYTES, stop)
         self.meter = attach_meter(self.engine, code, self._stack)
-        self.calls = self.instructions_max = 0
+        self.calls = self.instructions_max = self.cycles_max = 0
+
+    def forget_costs(self) -> None:
+        self.calls = self.instructions_max = self.cycles_max = 0
+        self.meter.total = self.meter.cycles = 0
+        self.meter.lowest_stack = self._stack_top
+        memset(self.meter.counts, 0, 8 * self.meter.slots)
+
+    def set_register(self, name: str, value: int) -> None:
+        self.engine.reg_write(self._register(name), value)
+
+    def time_by(self, timings: bytes) -> None:
+        """Count cycles too. c/meter.c describes the table, which starts at `meter.base`."""
+        table = timings.ljust(self.meter.slots, b"\0")
+        self.meter.timings = (c_uint8 * len(table)).from_buffer_copy(table)
 
     def allocate(self, size: int) -> int:
         """The address of zeroed RAM that ends at a hole, so that an overrun faults."""
@@ -80,20 +101,25 @@ class Machine:
     def call(self, *arguments: int, function: str | None = None) -> int:
         """The signed result of the entry function, or another, for up to four 32-bit arguments."""
         engine, meter, before = self.engine, self.meter, self.meter.total
+        cycles_before = meter.cycles
         for index, value in enumerate(arguments):
             engine.reg_write(self._arguments[index], value & 0xFFFFFFFF)
-        engine.reg_write(self._stack, _STACK_TOP)
-        engine.reg_write(self._return, RETURN_ADDRESS | self._thumb)
-        meter.limit = before + self._limit
+        engine.reg_write(self._stack, self._stack_top)
+        engine.reg_write(self._return, self._return_address | self._thumb)
+        meter.limit = before + self.instruction_limit
         start = self.image.functions[function].start | self._thumb if function else self.image.entry
         try:
-            engine.emu_start(start, RETURN_ADDRESS)
+            engine.emu_start(start, self._return_address)
         except self._error as error:
             raise self._fault(f"crashed: {error}") from error
         if meter.total > meter.limit:
-            raise self._fault(f"was still running after {self._limit:,} instructions")
+            raise self._fault(f"was still running after {self.instruction_limit:,} instructions")
+        # Thumb code may return with bit 0 set. An instruction that waits also ends the run.
+        if engine.reg_read(self._counter) & ~1 != self._return_address:
+            raise self._fault("stopped without returning")
         self.calls += 1
         self.instructions_max = max(self.instructions_max, meter.total - before)
+        self.cycles_max = max(self.cycles_max, meter.cycles - cycles_before)
         return signed32(engine.reg_read(self._result) & 0xFFFFFFFF)
 
     @property
@@ -103,25 +129,33 @@ class Machine:
     @property
     def stack_bytes(self) -> int:
         """The deepest that any call went."""
-        return max(_STACK_TOP - self.meter.lowest_stack, 0)
+        return max(self._stack_top - self.meter.lowest_stack, 0)
 
     def profile(self) -> dict[str, float]:
         """Mean instructions a call by function, the dearest first."""
         base, totals = self.meter.base, Counter[str]()
         # A library routine has several names; count it once.
         for span, name in {span: name for name, span in self.image.functions.items()}.items():
+            first = (span.start - base) // 2 % self.meter.slots
             totals[name] = sum(
-                self.meter.counts[(span.start - base) // 2 : (span.stop - base) // 2]
+                self.meter.counts[first : min(first + len(span) // 2, self.meter.slots)]
             )
         return {name: count / max(self.calls, 1) for name, count in totals.most_common() if count}
 
-    def _load(self, sections: dict[int, bytes], access: int) -> range:
-        start = min(sections) // PAGE_BYTES * PAGE_BYTES
-        stop = max(address + len(data) for address, data in sections.items())
-        self.engine.mem_map(start, _whole_pages(stop - start), access)
-        for address, data in sections.items():
-            self.write(address, data)
-        return range(start, stop)
+    def _load(self, sections_by_access: dict[int, dict[int, bytes]]) -> None:
+        """A page that holds sections of both kinds allows what either does."""
+        pages = defaultdict[int, int](int)
+        for access, sections in sections_by_access.items():
+            for address, data in sections.items():
+                for page in range(address // PAGE_BYTES, -(-(address + len(data)) // PAGE_BYTES)):
+                    pages[page] |= access
+        runs = groupby(enumerate(sorted(pages)), lambda item: (item[1] - item[0], pages[item[1]]))
+        for (_, access), run in runs:
+            numbers = [page for _, page in run]
+            self.engine.mem_map(numbers[0] * PAGE_BYTES, len(numbers) * PAGE_BYTES, access)
+        for sections in reversed(sections_by_access.values()):
+            for address, data in sections.items():
+                self.write(address, data)
 
     def _fault(self, what: str) -> CoreFault:
         address = self.engine.reg_read(self._counter)

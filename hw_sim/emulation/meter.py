@@ -2,6 +2,7 @@
 
 import ctypes
 import shutil
+import sys
 import tempfile
 from ctypes import c_int32, c_uint8, c_uint32, c_uint64, c_void_p
 from functools import cache
@@ -9,6 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from ..toolchain import C_FOLDER, host_compiler, run_tool
+
+MAX_SLOTS = 4_194_301  # a prime, so that regions at round addresses seldom share slots
 
 
 class Meter(ctypes.Structure):
@@ -24,6 +27,10 @@ class Meter(ctypes.Structure):
         ("lowest_stack", c_uint32),
         ("watched", c_uint32),
         ("stack_before", c_uint32),
+        ("timings", ctypes.POINTER(c_uint8)),
+        ("cycles", c_uint64),
+        ("untaken", c_uint32),
+        ("slots", c_uint32),
     )
 
 
@@ -33,12 +40,13 @@ def attach_meter(engine: Any, code: range, stack_register: int) -> Meter:
     from unicorn import UC_HOOK_CODE
     from unicorn.unicorn_py3.unicorn import UcError, uclib
 
-    slots = len(code) // 2 + 1
+    slots = min(len(code) // 2 + 1, MAX_SLOTS)
     meter = Meter(
         read_register=ctypes.cast(uclib.uc_reg_read, c_void_p),
         stop=ctypes.cast(uclib.uc_emu_stop, c_void_p),
         counts=(c_uint64 * slots)(),
         lowers_stack=(c_uint8 * slots)(),
+        slots=slots,
         base=code.start,
         stack_register=stack_register,
         lowest_stack=0xFFFFFFFF,
@@ -54,8 +62,9 @@ def attach_meter(engine: Any, code: range, stack_register: int) -> Meter:
 def _library() -> ctypes.CDLL:
     folder = tempfile.mkdtemp(prefix="prefail-")
     try:
-        library = Path(folder) / "meter.so"
-        run_tool([*host_compiler(), "-O2", "-shared", "-fPIC", C_FOLDER / "meter.c", "-o", library])
+        name, flags = ("meter.dll", ()) if sys.platform == "win32" else ("meter.so", ("-fPIC",))
+        library = Path(folder) / name
+        run_tool([*host_compiler(), "-O2", "-shared", *flags, C_FOLDER / "meter.c", "-o", library])
         return ctypes.CDLL(str(library))
     finally:
         shutil.rmtree(folder, ignore_errors=True)

@@ -37,6 +37,7 @@ class Command(IntEnum):
     LOAD_COMMIT = 9
     CYCLES = 10
     RUN_DRIVES = 11
+    CALL = 32
 
 
 class Status(IntEnum):

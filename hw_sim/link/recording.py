@@ -12,6 +12,8 @@ from .wire import LinkError, Wire
 
 FORMAT = "prefail exchange"
 RECORDING_VERSION = 1
+CASES_EDITION = 2
+"""Rises when `verify` sends more. A replay is sent only what its own edition had."""
 MAX_LINE_BYTES = 1 << 20
 
 
@@ -19,7 +21,8 @@ class Recorder:
     def __init__(self, wire: Wire, file: TextIO) -> None:
         self._wire, self._file, self._start = wire, file, time.monotonic()
         self.name, self.baud = wire.name, wire.baud
-        header = {"format": FORMAT, "version": RECORDING_VERSION}
+        self.cases = getattr(wire, "cases", CASES_EDITION)
+        header = {"format": FORMAT, "version": RECORDING_VERSION, "cases": self.cases}
         print(json.dumps({**header, "port": self.name, "baud": self.baud}), file=file)
 
     def write(self, data: bytes) -> None:
@@ -54,7 +57,7 @@ class Replay:
 
     def __init__(self, name: str, file: BinaryIO) -> None:
         self.name, self._file, self._line = name, file, 0
-        match self._next():
+        match header := self._next():
             case {
                 "format": str(kind),
                 "version": version,
@@ -63,7 +66,7 @@ class Replay:
             } if kind == FORMAT and baud > 0:
                 if version != RECORDING_VERSION:
                     raise self._error(f"the recording has version {version}; upgrade Prefail")
-                self.port, self.baud = port, baud
+                self.port, self.baud, self.cases = port, baud, header.get("cases", 1)
             case _:
                 raise self._malformed()
 

@@ -2,7 +2,7 @@
 
 import importlib
 import pkgutil
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, nullcontext
 
 from ...edge.errors import PrefailError
 from ...edge.model import Model
@@ -10,6 +10,10 @@ from ..target import Target, TargetOptions
 
 
 def open_target(name: str, model: Model, options: TargetOptions) -> AbstractContextManager[Target]:
+    if options.elf:
+        return _open_elf(name, model, options)
+    if name.startswith("rtl") and (options.specialise or options.prove):
+        raise PrefailError(f"{name} runs Verilog, not C; drop --specialise and --prove")
     for found in pkgutil.iter_modules(__path__):
         module = importlib.import_module(f"{__name__}.{found.name}")
         if module.accepts(name):
@@ -17,3 +21,14 @@ def open_target(name: str, model: Model, options: TargetOptions) -> AbstractCont
     raise PrefailError(
         f"unknown target {name!r}; `prefail verify --help` lists them. Give a port as a path"
     )
+
+
+def _open_elf(name: str, model: Model, options: TargetOptions) -> AbstractContextManager[Target]:
+    from ..shipped_core import ShippedCore
+
+    if options.export or options.compiler or options.specialise or options.prove:
+        raise PrefailError(
+            "--elf runs code that is already built; drop --export, --compiler, --specialise"
+            " and --prove"
+        )
+    return nullcontext(ShippedCore(model, name, options))

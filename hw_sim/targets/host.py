@@ -7,17 +7,29 @@ from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
 
+from ...codegen.vectors.calls.call import Call
 from ...codegen.vectors.reference import Drive, Outcome
+from ...edge.errors import PrefailError
 from ...edge.model import Model
 from ..exported import exported_c
-from ..target import Target, TargetOptions
+from ..target import Answer, Target, TargetOptions
 from ..toolchain import C_FOLDER, STRICT_FLAGS, compiler_version, host_compiler, run_tool
 
 HARNESS = C_FOLDER / "host_harness.c"
+TIMEOUT_SECONDS = 120
 TWIN_FAULT = "the model loaded from the blob disagrees with the compiled-in one"
 
 
+def pack_call(call: Call) -> bytes:
+    """A record for read_call of c/host_calls.c."""
+    sizes = (len(call.blob), len(call.data), len(call.output))
+    room = (call.model.state_words, len(call.model.columns))
+    return struct.pack("=6I", call.function, *sizes, *room) + call.blob + call.data
+
+
 class Host(Target):
+    why_no_calls = None
+
     def __init__(self, model: Model, options: TargetOptions, scratch: Path) -> None:
         export = exported_c(model, options, scratch)
         compiler = host_compiler(options.compiler)
@@ -25,8 +37,9 @@ class Host(Target):
         self._command = [scratch / "harness.exe", export.folder / f"{export.symbol}.pfm"]
         self._reading = struct.Struct(f"=II{len(model.columns)}q")
         self._outcome = struct.Struct(f"=iii{model.state_words}H")
-        flags = [*STRICT_FLAGS, "-O1", *export.flags]
-        run_tool([*compiler, *flags, HARNESS, *export.sources, "-o", self._command[0]])
+        flags = [*STRICT_FLAGS, "-O1", *export.interface_flags(model)]
+        sources = [HARNESS, *export.interface_sources(model)]
+        run_tool([*compiler, *flags, *sources, "-o", self._command[0]])
         version = compiler_version(*compiler)
         self.description = f"the exported C on this machine, built by {version}"
 
@@ -39,12 +52,28 @@ class Host(Target):
                 for index, (tick, values) in enumerate(drive.readings)
             )
         )
-        run_tool([*self._command, readings, outcomes])
+        run_tool([*self._command, readings, outcomes], TIMEOUT_SECONDS)
         results = (
             Outcome(fields[0], bool(fields[1]), fields[3:], None if fields[2] else TWIN_FAULT)
             for fields in self._outcome.iter_unpack(outcomes.read_bytes())
         )
         return [list(islice(results, len(drive.readings))) for drive in drives]
+
+    def call(self, calls: Sequence[Call]) -> Iterator[Answer]:
+        requests, answers = self._scratch / "calls", self._scratch / "answers"
+        requests.write_bytes(b"".join(map(pack_call, calls)))
+        answers.write_bytes(b"")
+        fault = None
+        try:
+            run_tool([self._command[0], requests, answers], TIMEOUT_SECONDS)
+        except PrefailError as error:
+            fault = str(error)
+        with answers.open("rb") as file:
+            for call in calls:
+                if not (status := file.read(4)):
+                    yield Answer(0, fault=fault or "the harness stopped")
+                    return
+                yield Answer(*struct.unpack("=i", status), file.read(len(call.output)))
 
 
 def accepts(name: str) -> bool:

@@ -6,11 +6,20 @@ import struct
 import pytest
 from made_pages import ATA_PAGE, NVME_LOG, ata_page, nvme_page
 
+from handmade import one_input
 from prefail.codegen import export_c
 from prefail.edge import Model
 from prefail.edge.attributes import NVME_OFFSETS
+from prefail.edge.errors import NoDataError, PageError
 from prefail.edge.kernels.table import Table
-from prefail.edge.pages import PageError, ata_attributes, ata_thresholds, ata_values, nvme_values
+from prefail.edge.pages import (
+    ata_attributes,
+    ata_thresholds,
+    ata_values,
+    nvme_values,
+    read_ata,
+    read_nvme,
+)
 from prefail.edge.pipeline import Feature, Input, Op, Pipeline
 from prefail.hw_sim.emulation.cores import CORES
 from prefail.hw_sim.emulation.image import build_image
@@ -19,6 +28,7 @@ from prefail.hw_sim.toolchain import STRICT_FLAGS
 from support import shared
 
 LARGEST = (1 << 48) - 1
+NO_DATA = -7
 COLUMNS = [
     *(f"smart_{n}_raw" for n in (1, 3, 5, 9, 187, 188, 194, 197, 198, 255)),
     *(f"smart_{n}_normalized" for n in (1, 5, 194, 255)),
@@ -57,6 +67,9 @@ def in_c(request, tmp_path_factory):
             decoder is nvme_values, pages_end - 1 - len(page), len(page), values_at
         )
         data = machine.read(values_at, layout.size)
+        if status == NO_DATA:
+            assert data == b"\xff" * layout.size
+            return NO_DATA
         if status:
             assert data == untouched
             return None
@@ -147,3 +160,13 @@ def test_no_data_is_refused(in_c, decoder, page, cause):
     with pytest.raises(PageError, match=cause):
         decoder(page)
     assert in_c(decoder, page) is None
+
+
+def test_a_page_with_none_of_the_inputs_has_a_status_of_its_own(in_c):
+    model, other_attributes = one_input(Feature(Op.LEVEL)), ata_page([(12, 100, 7)])
+    assert in_c(ata_values, other_attributes) == NO_DATA
+    with pytest.raises(NoDataError, match="ATA page holds none"):
+        read_ata(model, other_attributes)
+    with pytest.raises(NoDataError, match="NVMe log holds none"):
+        read_nvme(model, nvme_page(temperature=300))
+    assert read_ata(model, SOUND) == [0]

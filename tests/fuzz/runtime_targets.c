@@ -154,7 +154,8 @@ static void read_every_code(const uint8_t *page, size_t size, bool nvme)
         for (uint32_t at = 0; at < CODES_AT_ONCE; at++) {
             pf_put(inputs + at * PF_INPUT_BYTES, first + at, 2);
         }
-        if ((nvme ? prefail_read_nvme : prefail_read_ata)(&model, page, size, values) != 0) {
+        if ((nvme ? prefail_read_nvme : prefail_read_ata)(&model, page, size, values) ==
+            PREFAIL_ERROR_CORRUPT) {
             note_accepted(false);
             return;
         }

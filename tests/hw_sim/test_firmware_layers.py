@@ -7,7 +7,18 @@ import pytest
 from prefail.hw_sim.boards.sources import firmware_sources, write_firmware
 from support import tool
 
-LAYERS = ("PORT.c", "frames.c", "store.c", "models.c", "commands.c", "firmware.c", "PORT_main.c")
+LAYERS = (
+    "PORT.c",
+    "frames.c",
+    "store.c",
+    "models.c",
+    "calls_health.c",
+    "calls.c",
+    "calls_link.c",
+    "commands.c",
+    "firmware.c",
+    "PORT_main.c",
+)
 PORTS = {"posix": [], "emulated": [], "microbit": ["--target=thumbv6m-none-eabi", "-ffreestanding"]}
 
 

@@ -1,4 +1,5 @@
 /* The protocol's commands. Each checks the whole of its request before it changes anything. */
+#include "calls_link.h"
 #include "firmware_internal.h"
 
 enum {
@@ -12,7 +13,8 @@ enum {
     LOAD_DATA,
     LOAD_COMMIT,
     CYCLES,
-    RUN_DRIVES
+    RUN_DRIVES,
+    CALL = 32
 };
 
 #define PROTOCOL_VERSION 1u
@@ -276,6 +278,8 @@ pf_status pf_execute(prefail_firmware *firmware, const uint8_t *request, uint32_
         return payload.size == 0u ? pf_save_states(firmware) : PF_BAD_REQUEST;
     case LOAD_COMMIT:
         return payload.size == 0u ? load_commit(firmware) : PF_BAD_REQUEST;
+    case CALL:
+        return firmware->model == NULL ? PF_NO_MODEL : pf_serve_call(firmware, &payload);
     case CYCLES:
         return payload.size == 0u ? cycles(firmware) : PF_BAD_REQUEST;
     default:

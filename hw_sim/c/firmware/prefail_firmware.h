@@ -77,6 +77,7 @@ typedef struct prefail_firmware {
     uint16_t states[PREFAIL_STATE_WORDS];
     union {
         uint8_t saved[PREFAIL_SAVED_BYTES(PREFAIL_STATE_WORDS)];
+        uint16_t words[PREFAIL_SAVED_BYTES(PREFAIL_STATE_WORDS) / 2u];
         uint64_t values[PREFAIL_PAYLOAD_BYTES / 6u];
     } scratch;
 } prefail_firmware;

@@ -1,0 +1,128 @@
+"""One call of the C interface as bytes, with the answer that it must give.
+
+hw_sim/c/firmware/calls.c carries calls out, and docs/reference/vectors.md gives their layouts.
+"""
+
+import struct
+import zlib
+from collections.abc import Iterable, Sequence
+from enum import IntEnum
+from typing import NamedTuple
+
+from ....edge.model import Model
+
+UNTOUCHED = b"\xa5"
+"""What every byte of the output, the state and the values holds before a call."""
+MISSING_RAW = (1 << 64) - 1
+_CONSTANTS = "the model's constants"
+
+
+class Function(IntEnum):
+    DESCRIBE = 0
+    ATTRIBUTE = 1
+    TABLES = 2
+    RESET = 3
+    STEP = 4
+    SAVE = 5
+    RESTORE = 6
+    CARRY_OVER = 7
+    READ_ATA = 8
+    READ_NVME = 9
+    HAS_DATA = 10
+    CRC32 = 11
+    RISK = 12
+    RISK_THRESHOLD = 13
+    POLICY_INIT = 14
+    HEALTH_UPDATE = 15
+    HEALTH_CLEAR = 16
+    HEALTH_SAVE = 17
+    HEALTH_RESTORE = 18
+    ATA_STATUS = 19
+    WRITE_ATA_DATA = 20
+    WRITE_ATA_THRESHOLDS = 21
+    WRITE_NVME_HEALTH = 22
+    WRITE_NVME_LOG = 23
+    WRITE_SCSI_LOG = 24
+    WRITE_SCSI_SENSE = 25
+
+
+class Status(IntEnum):
+    """Those of prefail.h, and then those of calls.h."""
+
+    OK = 0
+    CORRUPT = -1
+    VERSION = -2
+    INCONSISTENT = -3
+    KERNEL = -4
+    OTHER_MODEL = -5
+    SPACE = -6
+    NO_DATA = -7
+    ABSENT = -100
+    """The target lacks the function."""
+    TOO_LARGE = -101
+    """The target has too little memory for the call."""
+    LOST = -102
+    """A part of the call did not reach the device."""
+    MISFIT = -103
+    """The model's sizes are not those that the call was made for."""
+    OVERWROTE = -104
+    """The function changed memory that it must leave alone."""
+
+
+class Call(NamedTuple):
+    function: Function
+    name: str
+    """What is special about this case."""
+    model: Model
+    """The model whose sizes the call has."""
+    data: bytes = b""
+    status: int = Status.OK
+    output: bytes = b""
+    blob: bytes = b""
+    """If there is one, it is loaded first, and takes the place of the target's own model."""
+
+    @property
+    def subject(self) -> str:
+        """The C function under test."""
+        if self.function in (Function.DESCRIBE, Function.TABLES):
+            return "prefail_load" if self.blob else _CONSTANTS
+        return f"prefail_{self.function.name.lower()}"
+
+    @property
+    def needs(self) -> set[str]:
+        """Every C function that the call uses."""
+        names = {self.subject} - {_CONSTANTS}
+        if self.blob:
+            names.add("prefail_load")
+        if self.blob and Function.RISK <= self.function <= Function.HEALTH_UPDATE:
+            names.add("prefail_risk_load")
+        if self.function == Function.HEALTH_UPDATE:
+            names.add("prefail_policy_init")
+        return names
+
+    def loaded(self) -> "Call":
+        """The same call, after loading its model from the blob."""
+        return self._replace(blob=self.model.blob, name=f"{self.name}, on a loaded model")
+
+
+def pack_words(words: Sequence[int]) -> bytes:
+    return struct.pack(f"<{len(words)}H", *words)
+
+
+def pack_numbers(*numbers: int) -> bytes:
+    """32 bits each, signed or not."""
+    return struct.pack(f"<{len(numbers)}I", *(number & 0xFFFF_FFFF for number in numbers))
+
+
+def pack_values(values: Iterable[int | None]) -> bytes:
+    return b"".join(struct.pack("<Q", MISSING_RAW if raw is None else raw) for raw in values)
+
+
+def changed(data: bytes, at: int, new: int | bytes) -> bytes:
+    part = bytes([new & 0xFF]) if isinstance(new, int) else new
+    return data[:at] + part + data[at + len(part) :]
+
+
+def resealed(data: bytes) -> bytes:
+    """With its last four bytes made the CRC of the rest, as in a blob or a saved state."""
+    return data[:-4] + pack_numbers(zlib.crc32(data[:-4]))

@@ -1,0 +1,71 @@
+"""Saved state, out and in: sound, damaged, and of another model."""
+
+import random
+import zlib
+from collections.abc import Callable, Iterator, Sequence
+
+from ....edge.errors import StateError
+from ....edge.model import Model
+from ....edge.state import STATE_VERSION, carry_state, restore_state, save_state, saved_bytes
+from .call import UNTOUCHED, Call, Function, Status, changed, pack_numbers, pack_words, resealed
+
+HEADER_BYTES, CRC_BYTES = 12, 4
+OPENERS: dict[Function, Callable[[Model, bytes], list[int]]] = {
+    Function.RESTORE: restore_state,
+    Function.CARRY_OVER: carry_state,
+}
+
+
+def saved_state_calls(model: Model, dice: random.Random) -> Iterator[Call]:
+    words = [dice.randint(0x101, 0xFFFE) | 0x8181 for _ in range(model.state_words)]
+    saved, size = save_state(model, words), saved_bytes(model)
+    yield Call(Function.RESET, "any state", model, output=bytes(2 * model.state_words))
+    for capacity in (0, size - 1, size, size + 1):
+        status, written = (Status.OK, saved) if capacity >= size else (Status.SPACE, b"")
+        data = pack_words(words) + pack_numbers(capacity)
+        output = written.ljust(size + 2, UNTOUCHED)
+        yield Call(Function.SAVE, f"room for {capacity} bytes", model, data, status, output)
+    for name, data in _offered(model, words):
+        for function in OPENERS:
+            status, state = opened(function, model, data)
+            output = pack_words(state) if state else UNTOUCHED * 2 * model.state_words
+            yield Call(function, name, model, data, status, output)
+    for length in (0, 1, 2, 37):
+        start, data = dice.getrandbits(32) * (length != 1), dice.randbytes(length)
+        crc = pack_numbers(zlib.crc32(data, start))
+        yield Call(Function.CRC32, f"{length} bytes", model, pack_numbers(start) + data, output=crc)
+
+
+def opened(function: Function, model: Model, saved: bytes) -> tuple[Status, list[int]]:
+    """What prefail_restore or prefail_carry_over gives: a status, and the state if that is OK."""
+    try:
+        return Status.OK, OPENERS[function](model, saved)
+    except StateError:
+        pass
+    if len(saved) < HEADER_BYTES + CRC_BYTES or saved != resealed(saved):
+        return Status.CORRUPT, []
+    if int.from_bytes(saved[:2], "little") != STATE_VERSION:
+        return Status.VERSION, []
+    whole = len(saved) == HEADER_BYTES + 2 * int.from_bytes(saved[2:4], "little") + CRC_BYTES
+    return Status.OTHER_MODEL if whole else Status.CORRUPT, []
+
+
+def _offered(model: Model, words: Sequence[int]) -> Iterator[tuple[str, bytes]]:
+    saved = save_state(model, words)
+    yield "sound", saved
+    for at in (0, 5, HEADER_BYTES, *range(len(saved) - CRC_BYTES - 1, len(saved))):
+        yield f"a bit flipped in byte {at}", changed(saved, at, saved[at] ^ 0x10)
+    fields = ("version", "length", "model", "model", "features", "features")
+    for at in range(HEADER_BYTES):
+        for step in (1, -1):
+            other = resealed(changed(saved, at, saved[at] + step))
+            yield f"another {fields[at // 2]} in byte {at}, with a right CRC", other
+    for size in (0, 3, 4, HEADER_BYTES + CRC_BYTES - 1, len(saved) - 2, len(saved) - 1):
+        yield f"cut to {size} bytes", saved[:size]
+        if size >= CRC_BYTES:
+            yield f"cut to {size} bytes, with a right CRC", resealed(saved[:size])
+    yield "too short, of another version", resealed(bytes(HEADER_BYTES + CRC_BYTES - 1))
+    yield "a byte too long, with a right CRC", resealed(saved + b"\0")
+    lengths = {0, model.alarm_word - 1, model.alarm_word, len(words) - 1, len(words) + 1}
+    for length in sorted(lengths - {len(words)}):
+        yield f"a state of {length} words", save_state(model, [*words, 7][:length])
