@@ -7,12 +7,12 @@ int32_t prefail_vote(const prefail_model *model, uint16_t *state, int32_t score)
     uint16_t *const recent = state + model->alarm_word;
     uint16_t *const end = recent + 2u * model->window;
     uint16_t *at;
-    uint32_t newer = (uint32_t)score ^ PF_SIGN_BIT;
+    uint32_t newer = (uint32_t)score ^ PREFAIL_SIGN_BIT;
     uint32_t ceiling = UINT32_MAX;
     uint32_t counted = 0u;
     for (at = recent; at != end; at += 2) {
-        const uint32_t older = pf_read32(at);
-        pf_write32(at, newer);
+        const uint32_t older = prefail_read32(at);
+        prefail_write32(at, newer);
         newer = older;
     }
     /* Each pass counts the highest score left, with its ties. */
@@ -20,7 +20,7 @@ int32_t prefail_vote(const prefail_model *model, uint16_t *state, int32_t score)
         uint32_t highest = 0u;
         uint32_t ties = 0u;
         for (at = recent; at != end; at += 2) {
-            const uint32_t value = pf_read32(at);
+            const uint32_t value = prefail_read32(at);
             if (value <= ceiling && value >= highest) {
                 ties = value == highest ? ties + 1u : 1u;
                 highest = value;
@@ -28,7 +28,7 @@ int32_t prefail_vote(const prefail_model *model, uint16_t *state, int32_t score)
         }
         counted += ties;
         if (counted >= model->votes) {
-            return pf_signed32(highest ^ PF_SIGN_BIT);
+            return prefail_signed32(highest ^ PREFAIL_SIGN_BIT);
         }
         ceiling = highest - 1u;
     }

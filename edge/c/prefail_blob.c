@@ -12,9 +12,16 @@
 #define MAX_BLOB_BYTES (UINT32_C(1) << 24)
 #define MAX_STATE_WORDS UINT32_C(16384)
 #define MAX_ALARM_WINDOW 64
+#define PREFIX_BYTES 6u
+#define CRC_BYTES 4u
+#define MIN_BYTES 12u
 
-enum { ARRAY_OF_12 = 0x9C, FIXSTR = 0xA0, BIN8 = 0xC4, UINT8 = 0xCC, INT8 = 0xD0 };
-enum { PREFIX_BYTES = 6, CRC_BYTES = 4, MIN_BYTES = 12 };
+/* Tags of msgpack. */
+#define ARRAY_OF_12 0x9Cu
+#define FIXSTR 0xA0u
+#define BIN8 0xC4u
+#define UINT8 0xCCu
+#define INT8 0xD0u
 
 PREFAIL_KERNELS(PF_DECLARE_KERNEL)
 
@@ -29,13 +36,13 @@ static const struct kernel {
 
 /* After a failure every read gives zero, so that one test at the end serves for all. */
 typedef struct reader {
-    const uint8_t *at;
+    const prefail_rom *at;
     uint32_t left;
     bool failed;
 } reader;
 
 typedef struct bytes {
-    const uint8_t *at;
+    const prefail_rom *at;
     uint32_t size;
 } bytes;
 
@@ -60,8 +67,10 @@ static uint32_t big_endian(reader *in, uint32_t size)
 {
     bytes field;
     uint32_t value = 0u;
-    for (take(in, size, &field); field.size != 0u; field.size--) {
-        value = value << 8 | *field.at++;
+    uint32_t at;
+    take(in, size, &field);
+    for (at = 0u; at < field.size; at++) {
+        value = value << 8 | field.at[at];
     }
     return value;
 }
@@ -89,13 +98,13 @@ static int32_t integer(reader *in)
     if (tag >= INT8 && tag <= INT8 + 2u) {
         const uint32_t size = UINT32_C(1) << (tag - INT8);
         const uint32_t sign = UINT32_C(1) << (8u * size - 1u);
-        const int32_t negative = pf_signed32((big_endian(in, size) ^ sign) - sign);
+        const int32_t negative = prefail_signed32((big_endian(in, size) ^ sign) - sign);
         expect(in, negative < (size == 1u ? -32 : size == 2u ? -128 : -INT32_C(32768)));
         return negative;
     }
     value = shortest(in, tag - UINT8);
-    expect(in, value >= 0x80u && value < PF_SIGN_BIT);
-    return pf_signed32(value);
+    expect(in, value >= 0x80u && value < PREFAIL_SIGN_BIT);
+    return prefail_signed32(value);
 }
 
 static void binary(reader *in, bytes *out)
@@ -125,8 +134,8 @@ static uint32_t check_inputs(const bytes *inputs, uint32_t features_size)
     uint32_t features = 0u;
     uint32_t at;
     for (at = 0u; inputs->size - at >= PF_INPUT_BYTES; at += PF_INPUT_BYTES, count++) {
-        const uint8_t *const input = inputs->at + at;
-        if (input[PF_INPUT_WIDTH] == 0u || input[PF_INPUT_SHIFT] + input[PF_INPUT_WIDTH] > 48 ||
+        const prefail_rom *const input = inputs->at + at;
+        if (input[PF_INPUT_WIDTH] == 0u || input[PF_INPUT_SHIFT] + input[PF_INPUT_WIDTH] > 48u ||
             input[PF_INPUT_LIFETIME] > 1u || input[PF_INPUT_FEATURES] == 0u) {
             return 0u;
         }
@@ -143,24 +152,27 @@ static int32_t check_features(const bytes *features)
     for (at = 0u; at < features->size; at += 2u) {
         const uint8_t op = features->at[at];
         const uint8_t span = features->at[at + 1u];
+        const bool decays = op == PF_DECAY || op == PF_RISES;
         if (op == PF_WINDOW && span != 0u) {
-            words += PF_WINDOW_HEADER_WORDS + span;
-        } else if (op == PF_WINDOW || op >= PF_OPS ||
-                   span > (op == PF_DECAY || op == PF_RISES ? 8 : 0)) {
+            words += (int32_t)PREFAIL_WINDOW_HEADER_WORDS + (int32_t)span;
+        } else if (op == PF_WINDOW || op > PF_SINCE || span > (decays ? 8u : 0u)) {
             return PF_REFUSED;
+        } else {
+            /* it keeps no words but its value */
         }
     }
     return words;
 }
 
-static prefail_status check_envelope(const uint8_t *blob, size_t size)
+static prefail_status check_envelope(const prefail_rom *blob, size_t size)
 {
-    if (size < MIN_BYTES || (uint32_t)size != size || (uint32_t)size > MAX_BLOB_BYTES ||
-        blob[0] >> 4 != 9 || pf_u32(blob + 1) != UINT32_C(0x4D4650A3) /* "PFM" */ ||
-        prefail_crc32(0u, blob, size - CRC_BYTES) != pf_u32(blob + size - CRC_BYTES)) {
+    const uint32_t length = (uint32_t)size; /* size_t may have 16 bits, or 64 */
+    if (length != size || length < MIN_BYTES || length > MAX_BLOB_BYTES ||
+        blob[0] >> 4 != 9u || pf_u32(blob + 1) != 0x4D4650A3u /* "PFM" */ ||
+        pf_table_crc(0u, blob, size - CRC_BYTES) != pf_u32(blob + size - CRC_BYTES)) {
         return PREFAIL_ERROR_CORRUPT;
     }
-    if (blob[PREFIX_BYTES - 1] != PREFAIL_BLOB_VERSION) {
+    if (blob[PREFIX_BYTES - 1u] != (uint8_t)PREFAIL_BLOB_VERSION) {
         return PREFAIL_ERROR_VERSION;
     }
     return blob[0] == ARRAY_OF_12 ? PREFAIL_OK : PREFAIL_ERROR_INCONSISTENT;
@@ -168,7 +180,7 @@ static prefail_status check_envelope(const uint8_t *blob, size_t size)
 
 prefail_status prefail_load(prefail_model *model, const uint8_t *blob, size_t size)
 {
-    const prefail_status status = check_envelope(blob, size);
+    const prefail_status status = check_envelope(pf_blob(blob), size);
     const struct kernel *kernel;
     reader in;
     bytes inputs, features, name, data, notes, crc;
@@ -178,7 +190,7 @@ prefail_status prefail_load(prefail_model *model, const uint8_t *blob, size_t si
         return status;
     }
 
-    in.at = blob + PREFIX_BYTES;
+    in.at = pf_blob(blob) + PREFIX_BYTES;
     in.left = (uint32_t)size - PREFIX_BYTES;
     in.failed = false;
     cadence = integer(&in);
@@ -206,7 +218,8 @@ prefail_status prefail_load(prefail_model *model, const uint8_t *blob, size_t si
     if (window_words < 0 || kernel_words < 0) {
         return PREFAIL_ERROR_INCONSISTENT;
     }
-    alarm_word = PF_INPUTS_WORD + 2u * input_count + features.size / 2u + (uint32_t)window_words;
+    alarm_word =
+        PREFAIL_INPUTS_WORD + 2u * input_count + features.size / 2u + (uint32_t)window_words;
     kernel_word = alarm_word + (window > 1 ? 2u * (uint32_t)window : 0u);
     if (kernel_word + (uint32_t)kernel_words > MAX_STATE_WORDS) {
         return PREFAIL_ERROR_INCONSISTENT;

@@ -19,15 +19,18 @@ extern "C" {
 #define PREFAIL_SIGN_BIT 0x80000000u
 #define PREFAIL_VALUE_MAX 0x7FFFFFFFu
 
-/* A table that C++ may read too is marked, and then read through these. */
+/* Tables that C++ may read too are marked, and then read through these macros. On an AVR some
+ * names change, so that files which disagree on where the tables lie do not link. */
 #ifdef PREFAIL_AVR_FLASH
 #define PREFAIL_IN_FLASH PROGMEM
+#define PREFAIL_LINK_NAME(name) __asm__(#name "_with_PREFAIL_AVR_FLASH")
 #define PREFAIL_READ_U8(at) ((uint8_t)pgm_read_byte(at))
 #define PREFAIL_READ_U16(at) ((uint16_t)pgm_read_word(at))
 #define PREFAIL_READ_I16(at) ((int16_t)pgm_read_word(at))
 #define PREFAIL_READ_I32(at) ((int32_t)pgm_read_dword(at))
 #else
 #define PREFAIL_IN_FLASH
+#define PREFAIL_LINK_NAME(name)
 #define PREFAIL_READ_U8(at) (*(at))
 #define PREFAIL_READ_U16(at) (*(at))
 #define PREFAIL_READ_I16(at) (*(at))
@@ -49,7 +52,7 @@ extern "C" {
 typedef int32_t prefail_whole_step(uint16_t *state, uint32_t tick, const uint64_t *values);
 typedef void prefail_any_function(void);
 
-extern const uint8_t prefail_log_add_table[64] PREFAIL_IN_FLASH;
+extern const uint8_t prefail_log_add_table[64] PREFAIL_LINK_NAME(prefail_log_add_table);
 
 /* What the smaller of two terms adds to the logarithm of the larger, which leads it by `lead`. */
 static inline int32_t prefail_log_gain(uint32_t lead)

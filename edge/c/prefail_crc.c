@@ -8,7 +8,7 @@ uint32_t prefail_crc32(uint32_t crc, const uint8_t *data, size_t size)
         unsigned bit;
         crc ^= *data++;
         for (bit = 0u; bit < 8u; bit++) {
-            crc = crc >> 1 ^ ((crc & 1u) != 0u ? UINT32_C(0xEDB88320) : 0u);
+            crc = crc >> 1 ^ ((crc & 1u) != 0u ? 0xEDB88320u : 0u);
         }
     }
     return ~crc;

@@ -138,7 +138,7 @@ prefail_status prefail_health_restore(prefail_health *health, const uint8_t *sav
     health->level = saved[HEALTH_LEVEL_AT];
     health->value = saved[HEALTH_VALUE_AT];
     health->worst = saved[HEALTH_WORST_AT];
-    health->score = pf_signed32(pf_u32(saved + HEALTH_SCORE_AT));
+    health->score = prefail_signed32(pf_u32(saved + HEALTH_SCORE_AT));
     health->risk_ppm = pf_u32(saved + HEALTH_RISK_AT);
     health->model_id = pf_u32(saved + HEALTH_MODEL_AT);
     health->trip_tick = pf_u32(saved + HEALTH_TRIP_TICK_AT);

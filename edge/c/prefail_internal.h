@@ -5,10 +5,6 @@
 #include "prefail_common.h"
 
 #define PF_MISSING (-1)
-#define PF_FEATURE_MAX INT32_C(32767)
-#define PF_OCTAVE INT32_C(256)
-#define PF_LOG_ONE (4 * PF_OCTAVE)
-#define PF_SIGN_BIT UINT32_C(0x80000000)
 
 /* A core with eight registers runs two small loops faster than one that spills. */
 #if defined(__GNUC__) && defined(__thumb__)
@@ -17,70 +13,83 @@
 #define PF_NOINLINE
 #endif
 
-enum { PF_STARTED_WORD = 0, PF_TICK_WORD = 1, PF_SCORE_WORD = 3, PF_INPUTS_WORD = 5 };
-enum { PF_WINDOW_HEADER_WORDS = 3 };
-enum { PF_LEVEL, PF_LOG_LEVEL, PF_DELTA, PF_WINDOW, PF_DECAY, PF_RISES, PF_SINCE, PF_OPS };
-enum { PF_INPUT_SHIFT = 2, PF_INPUT_WIDTH, PF_INPUT_LIFETIME, PF_INPUT_FEATURES, PF_INPUT_BYTES };
+/* The ops of the feature table. */
+#define PF_LEVEL 0u
+#define PF_LOG_LEVEL 1u
+#define PF_DELTA 2u
+#define PF_WINDOW 3u
+#define PF_DECAY 4u
+#define PF_RISES 5u
+#define PF_SINCE 6u
+
+/* A record of the input table, which opens with the attribute's code. */
+#define PF_INPUT_SHIFT 2u
+#define PF_INPUT_WIDTH 3u
+#define PF_INPUT_LIFETIME 4u
+#define PF_INPUT_FEATURES 5u
+#define PF_INPUT_BYTES 6u
 
 /* Proves a kernel's data safe. Returns the words of state that it needs, or PF_REFUSED.
  * kernels/NAME.c defines prefail_NAME_check and prefail_NAME_score. The score function must stay
  * in bounds whatever its state holds, for saved state is untrusted. */
-typedef int32_t prefail_kernel_check(const uint8_t *data, uint32_t size, uint32_t feature_count);
+typedef int32_t prefail_kernel_check(const prefail_rom *data, uint32_t size,
+                                     uint32_t feature_count);
 #define PF_REFUSED (-1)
 #define PF_DECLARE_KERNEL(name)                  \
     prefail_kernel_check prefail_##name##_check; \
-    prefail_kernel_stage prefail_##name##_score;
+    prefail_kernel_stage prefail_##name##_score PREFAIL_LINK_NAME(prefail_##name##_score);
 
-void prefail_step_features(const prefail_model *model, uint16_t *state, uint32_t elapsed,
-                           const uint64_t *values);
+/* Advances the features in the state, and returns where they lie. */
+const int16_t *prefail_step_features(const prefail_model *model, uint16_t *state, uint32_t elapsed,
+                                     const uint64_t *values);
 int32_t prefail_log_code(uint32_t value);
-/* The two must differ by less than 2^31, and the result must fit. */
-int32_t prefail_log_add(int32_t first, int32_t second);
-
-extern const uint8_t prefail_log_add_table[64];
-
-/* What the smaller of two terms adds to the logarithm of the larger, which leads it by `lead`. */
-static inline int32_t pf_log_gain(uint32_t lead)
-{
-    return lead >> 11 == 0u ? prefail_log_add_table[lead >> 5] : 0;
-}
 
 /* Tables are little-endian bytes at any address. */
+#ifdef PREFAIL_AVR_FLASH
+#define PF_FLASH __flash
+/* These two read RAM as well, which here takes another kind of pointer. */
+#define pf_u16(at) ((uint32_t)(at)[0] | (uint32_t)(at)[1] << 8)
+#define pf_u32(at) (pf_u16(at) | pf_u16((at) + 2) << 16)
+#else
+#define PF_FLASH
 static inline uint32_t pf_u16(const uint8_t *at) { return (uint32_t)at[0] | (uint32_t)at[1] << 8; }
 
 static inline uint32_t pf_u32(const uint8_t *at) { return pf_u16(at) | pf_u16(at + 2) << 16; }
+#endif
 
-static inline int32_t pf_signed32(uint32_t bits)
+static inline int32_t pf_i8(const prefail_rom *at) { return *(const PF_FLASH int8_t *)at; }
+
+static inline int32_t pf_i16(const prefail_rom *at) { return pf_i8(at + 1) * 256 + (int32_t)at[0]; }
+
+static inline int32_t pf_i32(const prefail_rom *at) { return prefail_signed32(pf_u32(at)); }
+
+/* A blob that the caller gave, which lies wherever tables do. */
+static inline const prefail_rom *pf_blob(const uint8_t *blob)
 {
-    return bits < PF_SIGN_BIT ? (int32_t)bits : -(int32_t)~bits - 1;
+#ifdef PREFAIL_AVR_FLASH
+    return (const prefail_rom *)(uintptr_t)blob;
+#else
+    return blob;
+#endif
 }
 
-static inline int32_t pf_i8(const uint8_t *at) { return *(const int8_t *)at; }
-
-static inline int32_t pf_i16(const uint8_t *at) { return pf_i8(at + 1) * 256 + (int32_t)at[0]; }
-
-static inline int32_t pf_i32(const uint8_t *at) { return pf_signed32(pf_u32(at)); }
-
-/* State holds a 32-bit number as two words, the low one first. */
-static inline uint32_t pf_read32(const uint16_t *words)
+static inline uint32_t pf_table_crc(uint32_t crc, const prefail_rom *table, size_t size)
 {
-    return (uint32_t)words[0] | (uint32_t)words[1] << 16;
-}
-
-static inline void pf_write32(uint16_t *words, uint32_t value)
-{
-    words[0] = (uint16_t)value;
-    words[1] = (uint16_t)(value >> 16);
-}
-
-static inline int32_t pf_saturate(uint32_t value)
-{
-    return value >> 15 != 0u ? PF_FEATURE_MAX : (int32_t)value;
+#ifdef PREFAIL_AVR_FLASH
+    size_t at;
+    for (at = 0u; at < size; at++) {
+        const uint8_t copy = table[at];
+        crc = prefail_crc32(crc, &copy, 1u);
+    }
+    return crc;
+#else
+    return prefail_crc32(crc, table, size);
+#endif
 }
 
 static inline uint16_t *pf_features(const prefail_model *model, uint16_t *state)
 {
-    return state + PF_INPUTS_WORD + 2u * model->input_count;
+    return state + PREFAIL_INPUTS_WORD + 2u * model->input_count;
 }
 
 #endif

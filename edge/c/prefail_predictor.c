@@ -19,29 +19,26 @@ void prefail_reset(const prefail_model *model, uint16_t *state)
 prefail_result prefail_step(const prefail_model *model, uint16_t *state, uint32_t tick,
                             const uint64_t *values)
 {
-    const uint32_t last = pf_read32(state + PF_TICK_WORD);
-    const bool started = state[PF_STARTED_WORD] != 0u;
+    const uint32_t last = prefail_read32(state + PREFAIL_TICK_WORD);
+    const bool started = state[PREFAIL_STARTED_WORD] != 0u;
     prefail_result result;
     if (model->kernel == NULL) {
         prefail_any_function *const step = (prefail_any_function *)model->vote;
         result.score = ((prefail_whole_step *)step)(state, tick, values);
     } else if (started && tick == last) {
-        result.score = pf_signed32(pf_read32(state + PF_SCORE_WORD));
+        result.score = prefail_signed32(prefail_read32(state + PREFAIL_SCORE_WORD));
     } else {
-        uint32_t elapsed = 0u;
-        if (started) {
-            /* A clock that stepped back counts as one tick. */
-            elapsed = tick > last ? (uint32_t)pf_saturate(tick - last) : 1u;
-        }
-        state[PF_STARTED_WORD] = 1u;
-        pf_write32(state + PF_TICK_WORD, tick);
-        prefail_step_features(model, state, elapsed, values);
-        result.score = model->kernel(model->kernel_data, (const int16_t *)pf_features(model, state),
-                                     state + model->kernel_word, elapsed);
+        const uint32_t elapsed = started ? prefail_elapsed(last, tick) : 0u;
+        const int16_t *features;
+        state[PREFAIL_STARTED_WORD] = 1u;
+        prefail_write32(state + PREFAIL_TICK_WORD, tick);
+        features = prefail_step_features(model, state, elapsed, values);
+        result.score =
+            model->kernel(model->kernel_data, features, state + model->kernel_word, elapsed);
         if (model->vote != NULL) {
             result.score = model->vote(model, state, result.score);
         }
-        pf_write32(state + PF_SCORE_WORD, (uint32_t)result.score);
+        prefail_write32(state + PREFAIL_SCORE_WORD, (uint32_t)result.score);
     }
     result.alarm = result.score >= model->threshold;
     return result;

@@ -26,7 +26,7 @@ typedef struct prefail_risk_table {
     uint32_t horizon_seconds; /* the risk is that of failing within this time */
     uint8_t step_count;       /* 0 if the model has no risk */
     uint8_t threshold_count;
-    const uint8_t *entries; /* the runtime's own */
+    const prefail_rom *entries; /* the runtime's own */
 } prefail_risk_table;
 
 /* Finds the table in the blob from which prefail_load made `model`, and points into that blob.

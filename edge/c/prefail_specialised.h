@@ -133,7 +133,7 @@ static inline int16_t prefail_since(const prefail_change *now, int16_t before)
     return (int16_t)(now->lowest < 0 || now->growth != 0u ? now->lowest : quiet);
 }
 
-/* Growth over the last `span` ticks. The ring holds its head, its sum, then a slot for each tick. */
+/* Growth over the last `span` ticks. The ring holds its head, its sum and a slot for each tick. */
 static PREFAIL_SHARED int16_t prefail_window(const prefail_change *now, uint16_t *ring,
                                              uint32_t span)
 {

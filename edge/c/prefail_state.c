@@ -1,7 +1,8 @@
 /* Predictor state as stored: versioned, checksummed and tied to its model. */
 #include "prefail_internal.h"
 
-enum { VERSION_AT = 0, COUNT_AT = 2, MODEL_AT = 4, PIPELINE_AT = 8, WORDS_AT = 12, CRC_BYTES = 4 };
+enum { VERSION_AT = 0, COUNT_AT = 2, MODEL_AT = 4, PIPELINE_AT = 8, WORDS_AT = 12 };
+#define CRC_BYTES 4u
 
 static void put16(uint8_t *at, uint32_t value)
 {
@@ -21,8 +22,8 @@ static uint32_t pipeline_id(const prefail_model *model)
     uint32_t crc;
     put32(cadence, model->cadence_seconds);
     crc = prefail_crc32(0u, cadence, sizeof cadence);
-    crc = prefail_crc32(crc, model->inputs, (size_t)model->input_count * PF_INPUT_BYTES);
-    return prefail_crc32(crc, model->features, (size_t)model->feature_count * 2u);
+    crc = pf_table_crc(crc, model->inputs, (size_t)model->input_count * PF_INPUT_BYTES);
+    return pf_table_crc(crc, model->features, (size_t)model->feature_count * 2u);
 }
 
 static prefail_status check_saved(const uint8_t *saved, size_t size)
@@ -31,11 +32,13 @@ static prefail_status check_saved(const uint8_t *saved, size_t size)
         prefail_crc32(0u, saved, size - CRC_BYTES) != pf_u32(saved + size - CRC_BYTES)) {
         return PREFAIL_ERROR_CORRUPT;
     }
-    if (pf_u16(saved + VERSION_AT) != PREFAIL_STATE_VERSION) {
+    if (pf_u16(saved + VERSION_AT) != (uint32_t)PREFAIL_STATE_VERSION) {
         return PREFAIL_ERROR_VERSION;
     }
-    return size - PREFAIL_SAVED_BYTES(0) == 2u * pf_u16(saved + COUNT_AT) ? PREFAIL_OK
-                                                                          : PREFAIL_ERROR_CORRUPT;
+    if (size - PREFAIL_SAVED_BYTES(0) != 2u * pf_u16(saved + COUNT_AT)) {
+        return PREFAIL_ERROR_CORRUPT;
+    }
+    return PREFAIL_OK;
 }
 
 /* Takes the first `count` words from `saved` and clears the rest. */
@@ -92,6 +95,6 @@ prefail_status prefail_carry_over(const prefail_model *model, uint16_t *state,
         return PREFAIL_ERROR_OTHER_MODEL;
     }
     fill(model, state, saved, model->alarm_word);
-    pf_write32(state + PF_SCORE_WORD, PF_SIGN_BIT); /* the lowest score */
+    prefail_write32(state + PREFAIL_SCORE_WORD, PREFAIL_SIGN_BIT); /* the lowest score */
     return PREFAIL_OK;
 }

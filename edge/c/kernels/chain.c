@@ -21,7 +21,7 @@ enum { EDGE_COUNT_AT = 1, USUAL_AT = 2, PAIR_BYTES = 4 };
 enum { RUNNING_WORD = 2, CELLS_WORD = 3, SYMBOLS_WORD = 2 };
 
 /* 16384 log2(1 + 2^-d), at each eighth of a bit of d. */
-static const uint16_t dip_table[97] = {
+static const PF_FLASH uint16_t dip_table[97] = {
     16384, 15382, 14425, 13511, 12641, 11814, 11030, 10287, 9584, 8921, 8296, 7708,
     7156, 6638, 6152, 5699, 5274, 4879, 4510, 4167, 3848, 3551, 3276, 3021,
     2784, 2565, 2362, 2175, 2002, 1842, 1695, 1559, 1433, 1317, 1211, 1113,
@@ -36,7 +36,7 @@ static const uint16_t dip_table[97] = {
 /* One class of drive. A cell is a state and its age: the ticks spent in it before this one. */
 typedef struct process {
     uint32_t states, ages, cells, bins;
-    const uint8_t *start, *stay, *leave, *arrive, *emit;
+    const prefail_rom *start, *stay, *leave, *arrive, *emit;
 } process;
 
 static uint32_t process_bytes(uint32_t states, uint32_t ages, uint32_t bins)
@@ -45,7 +45,7 @@ static uint32_t process_bytes(uint32_t states, uint32_t ages, uint32_t bins)
 }
 
 /* Returns what follows it. */
-static const uint8_t *open_process(process *out, const uint8_t *at, uint32_t bins)
+static const prefail_rom *open_process(process *out, const prefail_rom *at, uint32_t bins)
 {
     out->states = at[0];
     out->ages = at[1];
@@ -67,7 +67,7 @@ static uint32_t pair_words(uint32_t window, uint32_t failing_cells, uint32_t goo
     return SYMBOLS_WORD + window + (failing_cells > good_cells ? failing_cells : good_cells);
 }
 
-int32_t prefail_chain_check(const uint8_t *data, uint32_t size, uint32_t feature_count)
+int32_t prefail_chain_check(const prefail_rom *data, uint32_t size, uint32_t feature_count)
 {
     uint32_t at = CHAIN_HEADER_BYTES;
     uint32_t words = 0u;
@@ -113,17 +113,19 @@ int32_t prefail_chain_check(const uint8_t *data, uint32_t size, uint32_t feature
 static inline int32_t either(int32_t first, int32_t second)
 {
     const int32_t lower = first < second ? first : second;
-    const uint32_t apart = (uint32_t)(first + second - 2 * lower);
-    uint32_t high, drop;
+    const int32_t difference = first + second - 2 * lower;
+    const uint32_t apart = (uint32_t)difference;
+    uint32_t high, drop, dip;
     if (apart >= DIP_REACH) {
         return lower;
     }
     high = dip_table[apart >> 7];
     drop = high - dip_table[(apart >> 7) + 1u];
-    return lower - (int32_t)(((high << 7) - drop * (apart & 127u) + 1024u) >> 11);
+    dip = ((high << 7) - drop * (apart & 127u) + 1024u) >> 11;
+    return lower - (int32_t)dip;
 }
 
-static inline int32_t cost_at(const uint8_t *table, uint32_t index)
+static inline int32_t cost_at(const prefail_rom *table, uint32_t index)
 {
     return (int32_t)pf_u16(table + 2u * index);
 }
@@ -140,22 +142,24 @@ static int32_t advance(const process *chain, uint16_t *cells, bool running, uint
     const uint32_t last = chain->ages - 1u;
     int32_t exits[MAX_STATES];
     int32_t total = NEVER;
-    uint16_t *own = cells;
     uint32_t state, i;
-    for (state = 0u; running && state < states; state++, own += last + 1u) {
+    for (state = 0u; running && state < states; state++) {
+        uint16_t *const own = &cells[state * chain->ages];
         int32_t leaving = NEVER;
         for (i = 0u; i < last; i++) {
-            leaving = either(leaving, own[i] + cost_at(chain->leave, state * last + i));
+            leaving = either(leaving, (int32_t)own[i] + cost_at(chain->leave, state * last + i));
         }
         exits[state] = either(leaving, own[last]);
     }
-    for (state = 0u, own = cells; state < states; state++, own += last + 1u) {
+    for (state = 0u; state < states; state++) {
+        uint16_t *const own = &cells[state * chain->ages];
         const int32_t shown =
             symbol == BLANK ? 0 : cost_at(chain->emit, (symbol - 1u) * states + state);
         if (running) {
             int32_t arriving = NEVER;
             for (i = last; i != 0u; i--) {
-                own[i] = to_cell(own[i - 1u] + cost_at(chain->stay, state * last + i - 1u) + shown);
+                const int32_t staying = cost_at(chain->stay, state * last + i - 1u);
+                own[i] = to_cell((int32_t)own[i - 1u] + staying + shown);
             }
             for (i = 0u; i < states; i++) {
                 arriving = either(arriving, exits[i] + cost_at(chain->arrive, state * states + i));
@@ -170,8 +174,8 @@ static int32_t advance(const process *chain, uint16_t *cells, bool running, uint
             total = either(total, own[i]);
         }
     }
-    for (; own != cells; cells++) {
-        *cells = to_cell(*cells - total);
+    for (i = 0u; i < chain->cells; i++) {
+        cells[i] = to_cell((int32_t)cells[i] - total);
     }
     return total;
 }
@@ -250,32 +254,35 @@ static int32_t follow(const process *chain, uint16_t *cells, bool running, uint3
     return symbol == BLANK ? 0 : cost;
 }
 
-int32_t prefail_chain_score(const uint8_t *data, const int16_t *features, uint16_t *state,
+int32_t prefail_chain_score(const prefail_rom *data, const int16_t *features, uint16_t *state,
                             uint32_t elapsed)
 {
     const uint32_t window = data[WINDOW_AT];
-    const uint8_t *at = data + CHAIN_HEADER_BYTES;
+    const prefail_rom *at = data + CHAIN_HEADER_BYTES;
     int32_t sum = 0;
     int32_t highest = -EVIDENCE_MAX;
     uint32_t pairs;
     for (pairs = data[COUNT_AT]; pairs != 0u; pairs--) {
         const int32_t value = features[at[0]];
-        const uint32_t bins = at[EDGE_COUNT_AT] + 1u;
+        const uint32_t bins = (uint32_t)at[EDGE_COUNT_AT] + 1u;
         const int32_t usual = pf_i16(at + USUAL_AT);
-        int32_t evidence = limited(pf_signed32(pf_read32(state)));
-        uint32_t symbol = value < 0 ? BLANK : 1u;
+        int32_t evidence = limited(prefail_signed32(prefail_read32(state)));
+        uint32_t symbol = BLANK;
         process failing, good;
         at += PAIR_BYTES;
-        while (symbol != BLANK && symbol < bins && value >= cost_at(at, symbol - 1u)) {
-            symbol++;
+        if (value >= 0) {
+            do {
+                symbol++;
+            } while (symbol < bins && value >= cost_at(at, symbol - 1u));
         }
         at = open_process(&good, open_process(&failing, at + 2u * (bins - 1u), bins), bins);
         if (window == 0u) {
             const bool running = state[RUNNING_WORD] != 0u && elapsed <= MAX_BRIDGED;
             uint16_t *const cells = state + CELLS_WORD;
             evidence = faded(evidence, pf_u16(data + KEEP_AT), elapsed);
-            state[RUNNING_WORD] = (uint16_t)(running || symbol != BLANK);
-            if (state[RUNNING_WORD] != 0u) {
+            state[RUNNING_WORD] = 0u;
+            if (running || symbol != BLANK) {
+                state[RUNNING_WORD] = 1u;
                 evidence -= follow(&failing, cells, running, symbol, elapsed);
                 evidence += follow(&good, cells + failing.cells, running, symbol, elapsed);
                 evidence -= symbol == BLANK ? 0 : usual;
@@ -286,9 +293,11 @@ int32_t prefail_chain_score(const uint8_t *data, const int16_t *features, uint16
             uint16_t *const symbols = state + SYMBOLS_WORD;
             evidence = cost_of(&good, symbols, window, symbols + window, 0);
             evidence -= cost_of(&failing, symbols, window, symbols + window, usual);
+        } else {
+            /* the same window gives the same evidence */
         }
         evidence = limited(evidence);
-        pf_write32(state, (uint32_t)evidence);
+        prefail_write32(state, (uint32_t)evidence);
         state += pair_words(window, failing.cells, good.cells);
         /* A window's words leave out `usual` for every tick, so that they start as zeros. */
         evidence = limited(evidence + usual * (int32_t)window);

@@ -7,7 +7,7 @@ PF_DECLARE_KERNEL(mixture)
  * weight for each submodel. A submodel sums 256 weights of 16 bits at most, so nothing overflows. */
 enum { SUBMODELS_AT, FACTOR_COUNT_AT, WEIGHTS_AT, MAX_SUBMODELS = 32 };
 
-int32_t prefail_mixture_check(const uint8_t *data, uint32_t size, uint32_t feature_count)
+int32_t prefail_mixture_check(const prefail_rom *data, uint32_t size, uint32_t feature_count)
 {
     uint32_t record, at, factors;
     if (size < WEIGHTS_AT || data[SUBMODELS_AT] == 0u || data[SUBMODELS_AT] > MAX_SUBMODELS) {
@@ -34,24 +34,25 @@ int32_t prefail_mixture_check(const uint8_t *data, uint32_t size, uint32_t featu
 }
 
 /* The submodel whose weights stand `weight_at` bytes into each record. */
-static int32_t log_likelihood(const uint8_t *data, const int16_t *features, size_t record,
+static int32_t log_likelihood(const prefail_rom *data, const int16_t *features, size_t record,
                               size_t weight_at)
 {
     int32_t total = pf_i16(data + weight_at);
     uint32_t factors = data[FACTOR_COUNT_AT];
-    for (data += record; factors != 0u; factors--) {
+    data = &data[record];
+    for (; factors != 0u; factors--) {
         const int32_t value = features[data[0]];
-        const uint8_t *step = data + record;
+        const prefail_rom *step = data + record;
         data = step + data[1] * record;
         while (step != data && value >= (int32_t)pf_u16(step)) {
-            step += record;
+            step = &step[record];
         }
         total += pf_i16(step - record + weight_at);
     }
     return total;
 }
 
-int32_t prefail_mixture_score(const uint8_t *data, const int16_t *features, uint16_t *state,
+int32_t prefail_mixture_score(const prefail_rom *data, const int16_t *features, uint16_t *state,
                               uint32_t elapsed)
 {
     const size_t record = WEIGHTS_AT + 2u * (size_t)data[SUBMODELS_AT];

@@ -3,27 +3,23 @@
 
 PF_DECLARE_KERNEL(quadratic)
 
-#define SUM_MAX UINT32_C(0x7FFFFFFF)
+#define SUM_MAX PREFAIL_VALUE_MAX
 #define MAX_TABLE_SCORE (INT32_C(1) << 30) /* leaves room for a log code */
 
 /* A row is an offset and an entry count; an entry is a feature, a shift and a weight. */
 enum { WINDOW_AT = 4, GRADED_AT, ROW_COUNT_AT, CENTRE_COUNT_AT, HEADER_BYTES };
-enum { ROW_BYTES = 5, ENTRY_BYTES = 4, SCORE_BYTES = 4, MAX_SHIFT = 31, WORD_BITS = 16 };
-
-static uint32_t magnitude(int32_t value)
-{
-    return value < 0 ? 0u - (uint32_t)value : (uint32_t)value;
-}
+enum { ROW_BYTES = 5, ENTRY_BYTES = 4, SCORE_BYTES = 4, MAX_SHIFT = 31 };
+#define WORD_BITS 16u
 
 /* Rounded towards zero. */
-static int32_t times(const uint8_t *entry, int32_t deviation)
+static int32_t times(const prefail_rom *entry, int32_t deviation)
 {
     const int32_t product = pf_i16(entry + 2) * deviation;
-    const int32_t size = (int32_t)(magnitude(product) >> entry[1]);
-    return product < 0 ? -size : size;
+    const uint32_t size = prefail_magnitude(product) >> entry[1];
+    return product < 0 ? -(int32_t)size : (int32_t)size;
 }
 
-int32_t prefail_quadratic_check(const uint8_t *data, uint32_t size, uint32_t feature_count)
+int32_t prefail_quadratic_check(const prefail_rom *data, uint32_t size, uint32_t feature_count)
 {
     uint32_t at, rows;
     if (size < HEADER_BYTES + 2u * feature_count || pf_u32(data) > SUM_MAX ||
@@ -40,13 +36,13 @@ int32_t prefail_quadratic_check(const uint8_t *data, uint32_t size, uint32_t fea
         if (size - at < ROW_BYTES) {
             return PF_REFUSED;
         }
-        reach = magnitude(pf_i32(data + at));
+        reach = prefail_magnitude(pf_i32(data + at));
         entries = data[at + 4u];
         for (at += ROW_BYTES; entries != 0u && reach <= SUM_MAX; entries--, at += ENTRY_BYTES) {
             if (size - at < ENTRY_BYTES || data[at] >= feature_count || data[at + 1u] > MAX_SHIFT) {
                 return PF_REFUSED;
             }
-            reach += magnitude(times(data + at, PF_FEATURE_MAX));
+            reach += prefail_magnitude(times(data + at, PREFAIL_FEATURE_MAX));
         }
         if (reach > SUM_MAX) {
             return PF_REFUSED;
@@ -72,7 +68,8 @@ static uint32_t count_anomalies(uint16_t *words, uint32_t window, uint32_t newes
         uint32_t bits = (uint32_t)*words << 1 | newest;
         newest = bits >> WORD_BITS;
         bits &= (UINT32_C(1) << width) - 1u;
-        *words++ = (uint16_t)bits;
+        *words = (uint16_t)bits;
+        words++;
         for (; bits != 0u; bits &= bits - 1u) {
             count++;
         }
@@ -81,11 +78,11 @@ static uint32_t count_anomalies(uint16_t *words, uint32_t window, uint32_t newes
     return count;
 }
 
-int32_t prefail_quadratic_score(const uint8_t *data, const int16_t *features, uint16_t *state,
+int32_t prefail_quadratic_score(const prefail_rom *data, const int16_t *features, uint16_t *state,
                                 uint32_t elapsed)
 {
-    const uint8_t *const centres = data + HEADER_BYTES;
-    const uint8_t *at = centres + 2u * (size_t)data[CENTRE_COUNT_AT];
+    const prefail_rom *const centres = data + HEADER_BYTES;
+    const prefail_rom *at = centres + 2u * (size_t)data[CENTRE_COUNT_AT];
     uint32_t distance = 0u;
     uint32_t rows, count;
     (void)elapsed;
@@ -95,12 +92,12 @@ int32_t prefail_quadratic_score(const uint8_t *data, const int16_t *features, ui
         uint32_t coordinate;
         for (at += ROW_BYTES; entries != 0u; entries--, at += ENTRY_BYTES) {
             const int32_t value = features[at[0]];
-            const int32_t deviation = value - (int32_t)pf_u16(centres + 2u * (size_t)at[0]);
-            if (deviation != 0 && value >= 0) {
-                sum += times(at, deviation);
+            const int32_t centre = (int32_t)pf_u16(centres + 2u * (size_t)at[0]);
+            if (value != centre && value >= 0) {
+                sum += times(at, value - centre);
             }
         }
-        coordinate = (uint32_t)pf_saturate(magnitude(sum));
+        coordinate = (uint32_t)prefail_saturate(prefail_magnitude(sum));
         distance += coordinate * coordinate;
         distance = distance > SUM_MAX ? SUM_MAX : distance;
     }

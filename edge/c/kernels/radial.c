@@ -11,20 +11,15 @@ enum { VECTORS_AT = 4, AXES_AT = 6, RATE_AT = 7, SHIFT_AT = 9, RADIAL_HEADER_BYT
 enum { BLANK_AT = 1, LOW_AT = 2, GAIN_AT = 4, AXIS_BYTES = 6, WEIGHT_BYTES = 2 };
 
 /* 32768 * 2^(-i/32) */
-static const uint16_t height_table[33] = {
+static const PF_FLASH uint16_t height_table[33] = {
     32768, 32066, 31379, 30706, 30048, 29405, 28774, 28158, 27554, 26964, 26386,
     25821, 25268, 24726, 24196, 23678, 23170, 22674, 22188, 21713, 21247, 20792,
     20347, 19911, 19484, 19066, 18658, 18258, 17867, 17484, 17109, 16743, 16384,
 };
 
-static uint32_t magnitude(int32_t value)
+int32_t prefail_radial_check(const prefail_rom *data, uint32_t size, uint32_t feature_count)
 {
-    return value < 0 ? 0u - (uint32_t)value : (uint32_t)value;
-}
-
-int32_t prefail_radial_check(const uint8_t *data, uint32_t size, uint32_t feature_count)
-{
-    const uint8_t *at;
+    const prefail_rom *at;
     uint32_t axes, vectors, reach, i;
     if (size < RADIAL_HEADER_BYTES) {
         return PF_REFUSED;
@@ -42,11 +37,11 @@ int32_t prefail_radial_check(const uint8_t *data, uint32_t size, uint32_t featur
             return PF_REFUSED;
         }
     }
-    reach = magnitude(pf_i32(data));
-    for (i = 0u; i < vectors && reach < PF_SIGN_BIT; i++, at += WEIGHT_BYTES + axes) {
-        reach += magnitude(pf_i16(at)) << 7;
+    reach = prefail_magnitude(pf_i32(data));
+    for (i = 0u; i < vectors && reach < PREFAIL_SIGN_BIT; i++, at += WEIGHT_BYTES + axes) {
+        reach += prefail_magnitude(pf_i16(at)) << 7;
     }
-    return reach < PF_SIGN_BIT ? 0 : PF_REFUSED;
+    return reach < PREFAIL_SIGN_BIT ? 0 : PF_REFUSED;
 }
 
 /* 32768 * 2^(-exponent / 4096) */
@@ -58,19 +53,19 @@ static uint32_t height(uint32_t exponent)
     return exponent >> 16 != 0u ? 0u : ((fine >> (6u + (exponent >> 12))) + 1u) >> 1;
 }
 
-static uint8_t place(const uint8_t *axis, int32_t value)
+static uint8_t place(const prefail_rom *axis, int32_t value)
 {
     const int32_t above = value - (int32_t)pf_u16(axis + LOW_AT);
     const uint32_t scaled = above > 0 ? (uint32_t)above * pf_u16(axis + GAIN_AT) >> 8 : 0u;
     return value < 0 ? axis[BLANK_AT] : (uint8_t)(scaled < PLACE_MAX ? scaled : PLACE_MAX);
 }
 
-int32_t prefail_radial_score(const uint8_t *data, const int16_t *features, uint16_t *state,
+int32_t prefail_radial_score(const prefail_rom *data, const int16_t *features, uint16_t *state,
                              uint32_t elapsed)
 {
     const uint32_t axes = data[AXES_AT];
     const uint32_t rate = pf_u16(data + RATE_AT);
-    const uint8_t *at = data + RADIAL_HEADER_BYTES;
+    const prefail_rom *at = data + RADIAL_HEADER_BYTES;
     int32_t total = pf_i32(data);
     uint8_t point[MAX_AXES];
     uint32_t vectors, i;
@@ -79,17 +74,19 @@ int32_t prefail_radial_score(const uint8_t *data, const int16_t *features, uint1
     for (i = 0u; i < axes; i++, at += AXIS_BYTES) {
         point[i] = place(at, features[at[0]]);
     }
-    for (vectors = pf_u16(data + VECTORS_AT); vectors != 0u; vectors--, at += axes) {
+    for (vectors = pf_u16(data + VECTORS_AT); vectors != 0u; vectors--) {
         const int32_t weight = pf_i16(at);
         uint32_t distance = 0u;
-        int32_t size;
+        uint32_t size;
         at += WEIGHT_BYTES;
         for (i = 0u; i < axes; i++) {
             const int32_t apart = (int32_t)point[i] - (int32_t)at[i];
-            distance += (uint32_t)(apart * apart);
+            const int32_t square = apart * apart;
+            distance += (uint32_t)square;
         }
-        size = (int32_t)(magnitude(weight) * height(distance * rate >> data[SHIFT_AT]) >> 8);
-        total += weight < 0 ? -size : size;
+        size = prefail_magnitude(weight) * height(distance * rate >> data[SHIFT_AT]) >> 8;
+        total += weight < 0 ? -(int32_t)size : (int32_t)size;
+        at = &at[axes];
     }
     return total;
 }

@@ -8,10 +8,11 @@ PF_DECLARE_KERNEL(ranks)
 
 enum { TESTS_AT, ADDED_AT, VALUES_AT, LEAST_AT, RANKS_HEADER_BYTES };
 /* A test is a feature, a direction and a number of entries; an entry is a value and its count. */
-enum { WORSE_AT = 1, ENTRIES_AT, TEST_BYTES, ENTRY_BYTES = 3 };
-enum { HIGHER, LOWER, EITHER };
+enum { WORSE_AT = 1, ENTRIES_AT = 2, TEST_BYTES = 3, ENTRY_BYTES = 3 };
+#define HIGHER 0u
+#define EITHER 2u /* and 1 is lower */
 
-int32_t prefail_ranks_check(const uint8_t *data, uint32_t size, uint32_t feature_count)
+int32_t prefail_ranks_check(const prefail_rom *data, uint32_t size, uint32_t feature_count)
 {
     uint32_t at = RANKS_HEADER_BYTES;
     uint32_t tests;
@@ -38,7 +39,7 @@ int32_t prefail_ranks_check(const uint8_t *data, uint32_t size, uint32_t feature
             return PF_REFUSED;
         }
     }
-    return at == size ? (int32_t)data[TESTS_AT] * (1 + data[VALUES_AT]) : PF_REFUSED;
+    return at == size ? (int32_t)data[TESTS_AT] * (1 + (int32_t)data[VALUES_AT]) : PF_REFUSED;
 }
 
 /* By shifts and additions: small cores would call a library for this. */
@@ -75,19 +76,20 @@ static int32_t root_of_ratio(uint64_t over, uint64_t under)
 }
 
 /* Each of `words` is 0, or 1 more than a value. */
-static int32_t z_score(const uint8_t *test, const uint16_t *words, uint32_t window, uint32_t least)
+static int32_t z_score(const prefail_rom *test, const uint16_t *words, uint32_t window,
+                       uint32_t least)
 {
-    const uint8_t *entry = test + TEST_BYTES;
+    const prefail_rom *entry = test + TEST_BYTES;
     int32_t lead = 0; /* pairs in which the recent value is higher, less those where it is lower */
     uint32_t cubes = 0u; /* of the size of each group of equal values */
     uint32_t recent = 0u;
-    uint32_t both, entries, i, j;
+    uint32_t both, square, entries, i, j;
     int32_t size;
     for (i = 0u; i < window; i++) {
         if (words[i] != 0u) {
             uint32_t equal = 0u;
             for (j = 0u; j < i; j++) {
-                equal += words[j] == words[i];
+                equal += words[j] == words[i] ? 1u : 0u;
             }
             cubes += 3u * equal * (equal + 1u) + 1u;
             recent++;
@@ -100,31 +102,36 @@ static int32_t z_score(const uint8_t *test, const uint16_t *words, uint32_t wind
         uint32_t higher = 0u;
         uint32_t equal = 0u;
         for (i = 0u; i < window; i++) {
-            higher += words[i] > word;
-            equal += words[i] == word;
+            higher += words[i] > word ? 1u : 0u;
+            equal += words[i] == word ? 1u : 0u;
         }
-        lead += (int32_t)count * ((int32_t)(2u * higher + equal) - (int32_t)recent);
+        lead += (int32_t)count * (2 * (int32_t)higher + (int32_t)equal - (int32_t)recent);
         cubes += count * (count * count + 3u * equal * (count + equal));
         both += count;
     }
     if (recent < least || lead == 0) {
         return 0;
     }
-    size = root_of_ratio(wide_product((uint32_t)(lead * lead), 3u * both * (both - 1u)),
+    square = prefail_magnitude(lead) * prefail_magnitude(lead);
+    size = root_of_ratio(wide_product(square, 3u * both * (both - 1u)),
                          wide_product(both * both * both - cubes, recent * (both - recent)));
-    return test[WORSE_AT] == EITHER || (lead > 0) == (test[WORSE_AT] == HIGHER) ? size : -size;
+    if (test[WORSE_AT] == EITHER) {
+        return size;
+    }
+    size = lead > 0 ? size : -size;
+    return test[WORSE_AT] == HIGHER ? size : -size;
 }
 
-int32_t prefail_ranks_score(const uint8_t *data, const int16_t *features, uint16_t *state,
+int32_t prefail_ranks_score(const prefail_rom *data, const int16_t *features, uint16_t *state,
                             uint32_t elapsed)
 {
     const uint32_t window = data[VALUES_AT];
-    const uint8_t *test = data + RANKS_HEADER_BYTES;
+    const prefail_rom *test = data + RANKS_HEADER_BYTES;
     int32_t sum = 0;
     int32_t highest = INT16_MIN;
     uint32_t tests;
     (void)elapsed;
-    for (tests = data[TESTS_AT]; tests != 0u; tests--, state += 1u + window) {
+    for (tests = data[TESTS_AT]; tests != 0u; tests--) {
         int32_t result;
         if (features[test[0]] >= 0) {
             uint32_t carried = (uint32_t)features[test[0]] + 1u;
@@ -144,6 +151,7 @@ int32_t prefail_ranks_score(const uint8_t *data, const int16_t *features, uint16
         sum += result;
         highest = result > highest ? result : highest;
         test += TEST_BYTES + (size_t)test[ENTRIES_AT] * ENTRY_BYTES;
+        state = &state[1u + window];
     }
     return data[ADDED_AT] != 0u ? sum : highest;
 }

@@ -10,7 +10,7 @@ PF_DECLARE_KERNEL(rules)
 enum { RULE_COUNT_AT = 4, HEADER_BYTES = 6, RULE_BYTES = 3, CONDITION_BYTES = 4 };
 enum { AT_LEAST, BELOW, IS, IS_NOT };
 
-int32_t prefail_rules_check(const uint8_t *data, uint32_t size, uint32_t feature_count)
+int32_t prefail_rules_check(const prefail_rom *data, uint32_t size, uint32_t feature_count)
 {
     uint32_t at = HEADER_BYTES;
     uint32_t rules;
@@ -38,7 +38,7 @@ int32_t prefail_rules_check(const uint8_t *data, uint32_t size, uint32_t feature
     return at == size ? 0 : PF_REFUSED;
 }
 
-static bool holds(const uint8_t *condition, const int16_t *features)
+static bool holds(const prefail_rom *condition, const int16_t *features)
 {
     const int32_t feature = features[condition[0]];
     const int32_t value = pf_i16(condition + 2);
@@ -47,16 +47,17 @@ static bool holds(const uint8_t *condition, const int16_t *features)
     return (relation < IS ? feature >= value : feature == value) != ((relation & 1u) != 0u);
 }
 
-int32_t prefail_rules_score(const uint8_t *data, const int16_t *features, uint16_t *state,
+int32_t prefail_rules_score(const prefail_rom *data, const int16_t *features, uint16_t *state,
                             uint32_t elapsed)
 {
     int32_t total = pf_i32(data);
     uint32_t rules = pf_u16(data + RULE_COUNT_AT);
     (void)state;
     (void)elapsed;
-    for (data += HEADER_BYTES; rules != 0u; rules--) {
-        const uint8_t *const rule = data;
-        const uint8_t *condition = rule + RULE_BYTES;
+    data += HEADER_BYTES;
+    for (; rules != 0u; rules--) {
+        const prefail_rom *const rule = data;
+        const prefail_rom *condition = rule + RULE_BYTES;
         data = condition + (size_t)rule[2] * CONDITION_BYTES;
         while (holds(condition, features)) {
             condition += CONDITION_BYTES;

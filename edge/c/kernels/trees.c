@@ -27,13 +27,13 @@ enum { FEATURE, CONTROL, ARGUMENT_LOW, CUT_MIDDLE, ARGUMENT_HIGH, TOP };
 #define MISSING_HIGH 0x80u
 #define RESERVED 0x78u
 
-static bool check_tree(const uint8_t *tree, uint32_t size, uint32_t feature_count)
+static bool check_tree(const prefail_rom *tree, uint32_t size, uint32_t feature_count)
 {
     uint16_t jumps[MAX_OPEN_FORKS]; /* where the high sides that are still to come must begin */
     uint32_t open = 0u;
     uint32_t at = 0u;
     while (at + RECORD_BYTES(0u) <= size) {
-        const uint8_t *const record = tree + at;
+        const prefail_rom *const record = tree + at;
         const uint32_t control = record[CONTROL];
         const uint32_t shape = control & (LOW_LEAF | HIGH_LEAF);
         at += RECORD_BYTES(control);
@@ -46,13 +46,16 @@ static bool check_tree(const uint8_t *tree, uint32_t size, uint32_t feature_coun
             if (open == MAX_OPEN_FORKS || jump >= size) {
                 return false;
             }
-            jumps[open++] = (uint16_t)jump;
-        } else if (shape == (LOW_LEAF | HIGH_LEAF)) {
+            jumps[open] = (uint16_t)jump;
+            open++;
+        }
+        if (shape == (LOW_LEAF | HIGH_LEAF)) {
             at += control < HAS_ARGUMENT_HIGH ? 1u : 2u;
             if (open == 0u) {
                 return at == size;
             }
-            if (at != jumps[--open]) {
+            open--;
+            if (at != jumps[open]) {
                 return false;
             }
         }
@@ -61,17 +64,17 @@ static bool check_tree(const uint8_t *tree, uint32_t size, uint32_t feature_coun
 }
 
 /* The leaf of a checked tree that features of zero lead to. */
-static int32_t lowest_leaf(const uint8_t *record)
+static int32_t lowest_leaf(const prefail_rom *record)
 {
     uint32_t control = record[CONTROL];
     while ((control & LOW_LEAF) == 0u) {
-        record += RECORD_BYTES(control);
+        record = &record[RECORD_BYTES(control)];
         control = record[CONTROL];
     }
     return (int32_t)ARGUMENT(record, control);
 }
 
-int32_t prefail_trees_check(const uint8_t *data, uint32_t size, uint32_t feature_count)
+int32_t prefail_trees_check(const prefail_rom *data, uint32_t size, uint32_t feature_count)
 {
     uint32_t at = HEADER_BYTES;
     uint32_t trees;
@@ -97,7 +100,7 @@ int32_t prefail_trees_check(const uint8_t *data, uint32_t size, uint32_t feature
     return at == size && quiet_score == pf_i32(data + QUIET_SCORE_AT) ? 0 : PF_REFUSED;
 }
 
-static inline bool goes_high(const uint8_t *record, uint32_t control, int32_t value)
+static inline bool goes_high(const prefail_rom *record, uint32_t control, int32_t value)
 {
     uint32_t cut = control & 15u;
     if (control >= HAS_CUT_MIDDLE) {
@@ -112,7 +115,7 @@ static inline bool goes_high(const uint8_t *record, uint32_t control, int32_t va
     return value > (int32_t)cut;
 }
 
-static inline uint32_t find_leaf(const uint8_t *record, const int16_t *features)
+static inline uint32_t find_leaf(const prefail_rom *record, const int16_t *features)
 {
     for (;;) {
         const int32_t value = features[record[FEATURE]];
@@ -127,16 +130,18 @@ static inline uint32_t find_leaf(const uint8_t *record, const int16_t *features)
             if ((control & HIGH_LEAF) != 0u) {
                 return argument;
             }
-            record += argument;
+            record = &record[argument];
         } else if ((control & HIGH_LEAF) != 0u) {
-            record += RECORD_BYTES(control);
+            record = &record[RECORD_BYTES(control)];
             return control < HAS_ARGUMENT_HIGH ? record[0] : pf_u16(record);
+        } else {
+            /* the low side is a leaf, so the high side is the next record */
         }
-        record += RECORD_BYTES(control);
+        record = &record[RECORD_BYTES(control)];
     }
 }
 
-int32_t prefail_trees_score(const uint8_t *data, const int16_t *features, uint16_t *state,
+int32_t prefail_trees_score(const prefail_rom *data, const int16_t *features, uint16_t *state,
                             uint32_t elapsed)
 {
     const int16_t *const end = features + data[SPAN_AT];
@@ -154,8 +159,9 @@ int32_t prefail_trees_score(const uint8_t *data, const int16_t *features, uint16
     }
     total = pf_i32(data);
     trees = pf_u16(data + TREE_COUNT_AT);
-    for (data += HEADER_BYTES; trees != 0u; trees--) {
-        const uint8_t *const root = data + SIZE_BYTES;
+    data += HEADER_BYTES;
+    for (; trees != 0u; trees--) {
+        const prefail_rom *const root = data + SIZE_BYTES;
         data = root + pf_u16(data);
         total += (int32_t)find_leaf(root, features);
     }
