@@ -39,7 +39,7 @@ def test_tests_that_are_never_redrawn_span_the_values_to_come():
     values = np.append(np.zeros(20), np.random.default_rng(0).integers(1, 100, 2000))
     rows = values.astype(np.int16)[:, None]
     settings = Settings(
-        trees=3, tests=200, patience=0, min_gain=0.3, negative_rate=1, stale_error=1
+        trees=3, tests=200, patience=0, min_parent=500, min_gain=0.3, negative_rate=1, stale_error=1
     )
     blind, told = OnlineForest(settings, 1, 0), OnlineForest(settings, 1, 0)
     told.know_ranges(rows)
