@@ -126,6 +126,12 @@ def add_training(parser: ArgumentParser) -> None:
     add_choices(group, "one of the kind's settings; may be repeated")
     add("--select", type=values.count, metavar="N", help="keep only the N best features")
     add("--partition-by", metavar="COLUMN", help="one rule set for each value of this column")
+    add(
+        "--failure-rate",
+        type=values.share,
+        metavar="SHARE",
+        help="the fleet's true annual failure rate, for the risk, if good drives were thinned",
+    )
     add("--alarm", type=values.k_of_n, metavar="K/N", help="alarm on K of the last N readings")
 
 
@@ -144,4 +150,5 @@ def train_options(args: Namespace) -> TrainOptions:
         preset=args.preset,
         settings=settings,
         alarm=args.alarm,
+        failure_rate=args.failure_rate,
     )

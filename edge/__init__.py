@@ -1,6 +1,7 @@
 """The reference runtime: integers only, on the standard library and msgpack."""
 
-from .errors import ModelError, PrefailError, StateError
+from .errors import ModelError, NoDataError, PrefailError, StateError
+from .health import Health, Level, Policy
 from .model import Model
 from .predictor import Prediction, Predictor
 from .risk import RiskTable
@@ -8,8 +9,12 @@ from .version import VERSION
 
 __all__ = [
     "VERSION",
+    "Health",
+    "Level",
     "Model",
     "ModelError",
+    "NoDataError",
+    "Policy",
     "Prediction",
     "Predictor",
     "PrefailError",

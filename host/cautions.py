@@ -1,9 +1,14 @@
-"""Warnings about a model that will do worse in a device than it did on the host."""
+"""What a user must be told of a model before relying on it."""
 
 from ..edge.attributes import CLOCKS
 from ..edge.model import Model
 from ..edge.pipeline import Op
 from .tally import log
+
+NO_RISK = (
+    "the model has no risk table (it is from an older Prefail or from `learn`, or had too few"
+    " failures or too small a budget)"
+)
 
 
 def reads_stalls(model: Model) -> bool:

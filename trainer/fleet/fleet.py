@@ -31,6 +31,15 @@ def draws(serials: pl.Series, seed: int, purpose: str) -> NDArray[np.float64]:
     return (np.frombuffer(digests, "<u8") >> 11) / 2.0**53
 
 
+def places(serials: pl.Series, failed: Mask, seed: int) -> NDArray[np.float64]:
+    """Each drive's place in (0, 1), spread evenly over the failed and over the good."""
+    lots = draws(serials, seed, "folds")
+    result = np.empty(len(lots))
+    for members in (failed, ~failed):
+        result[members] = (lots[members].argsort().argsort() + 0.5) / max(members.sum(), 1)
+    return result
+
+
 @dataclass(frozen=True, eq=False)
 class Fleet:
     name: str

@@ -7,14 +7,16 @@ from typing import Any, Self
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
-from scipy.optimize import isotonic_regression
 
 from ...edge.fixed import SCORE_MIN
-from ...edge.risk import CERTAIN_PPM, Entry
+from ...edge.risk import CERTAIN_PPM, Entry, RiskTable
 from ..fleet.histories import Floats, Histories, Indices, Mask
 
+RISK_HALF_LIFE_DAYS = 60
+LEAST_FAILURES = 10
 MOST_STEPS = 16
 FAILURES_A_STEP = 4
+LEAST_RISE = 1.1
 FULL_FOLLOW_UP = 64  # weights are integers, so that no sum depends on the order of the shards
 
 
@@ -31,6 +33,8 @@ def risk_steps(
     many of the fleet's readings each stands for, which restores the true failure rate of a sample.
     `failures` is the number of drives behind the failing readings, if a drive gave several.
     """
+    from scipy.optimize import isotonic_regression  # slow to import, and scoring needs none
+
     weights = np.ones(len(scores)) if weights is None else weights
     levels, level = np.unique(scores, return_inverse=True)
     totals, hits = np.bincount(level, weights), np.bincount(level, weights * failing)
@@ -39,18 +43,28 @@ def risk_steps(
     starts = isotonic_regression(hits / totals, weights=totals).blocks[:-1]
     while True:
         total, hit = np.add.reduceat(totals, starts), np.add.reduceat(hits, starts)
-        thin = hit < FAILURES_A_STEP * one_failure
-        if len(starts) == 1 or (len(starts) <= most_steps and not thin.any()):
+        rate, thin = hit / total, hit < FAILURES_A_STEP * one_failure
+        needless = thin[1:] | thin[:-1] | (rate[1:] < LEAST_RISE * rate[:-1])
+        if len(starts) <= max(most_steps, 1) and not needless.any():
             break
         # Merge the two neighbours that differ least, for how much stands behind them.
-        loss = np.diff(np.sqrt(hit / total)) ** 2 / (1 / total[1:] + 1 / total[:-1])
-        if thin.any():
-            loss[~(thin[1:] | thin[:-1])] = np.inf
+        loss = np.diff(np.sqrt(rate)) ** 2 / (1 / total[1:] + 1 / total[:-1])
+        if needless.any():
+            loss[~needless] = np.inf
         starts = np.delete(starts, 1 + np.argmin(loss))
     # Half a drive that survived joins each step, so that a few failures cannot claim certainty.
     ppm = np.rint(CERTAIN_PPM * hit / (total + one_failure / 2)).astype(int)
     edges = [SCORE_MIN, *levels[starts[1:]].tolist()]
     return tuple(map(Entry, edges, np.maximum.accumulate(ppm).tolist()))
+
+
+def step_numbers(table: RiskTable, scores: NDArray[Any]) -> Indices:
+    return np.searchsorted([step.score for step in table.steps[1:]], scores, side="right")
+
+
+def risks(table: RiskTable, scores: NDArray[Any]) -> Floats:
+    """`RiskTable.ppm` for many scores, from 0 to 1."""
+    return np.array([step.ppm for step in table.steps])[step_numbers(table, scores)] / CERTAIN_PPM
 
 
 def follow_up(histories: Histories, horizon_days: float) -> tuple[Mask, Floats]:

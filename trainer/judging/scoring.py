@@ -5,11 +5,14 @@ from functools import partial
 
 import polars as pl
 
+from ...edge.errors import PrefailError
 from ...edge.model import Model
+from ...host.cautions import NO_RISK
 from ..features.bulk import bulk_scores
 from ..fleet.histories import Histories
 from ..fleet.opening import Data, open_fleet, open_for_model
 from ..fleet.options import DataOptions
+from .risk import risks
 
 
 def convert(data: Data, data_options: DataOptions | None = None) -> pl.DataFrame:
@@ -17,9 +20,14 @@ def convert(data: Data, data_options: DataOptions | None = None) -> pl.DataFrame
     return pl.concat(converted_parts(data, data_options))
 
 
-def score(model: Model, data: Data, data_options: DataOptions | None = None) -> pl.DataFrame:
-    """`serial_number`, `date`, `score` and `alarm` for each reading, from it and earlier ones."""
-    return pl.concat(scored_parts(model, data, data_options))
+def score(
+    model: Model, data: Data, data_options: DataOptions | None = None, *, risk: bool = False
+) -> pl.DataFrame:
+    """`serial_number`, `date`, `score` and `alarm` for each reading, from it and earlier ones.
+
+    `risk` adds that column: the chance of failing within the model's horizon, from 0 to 1.
+    """
+    return pl.concat(scored_parts(model, data, data_options, risk))
 
 
 def converted_parts(data: Data, data_options: DataOptions | None) -> Iterator[pl.DataFrame]:
@@ -28,13 +36,16 @@ def converted_parts(data: Data, data_options: DataOptions | None) -> Iterator[pl
 
 
 def scored_parts(
-    model: Model, data: Data, data_options: DataOptions | None
+    model: Model, data: Data, data_options: DataOptions | None, risk: bool = False
 ) -> Iterator[pl.DataFrame]:
+    if risk and model.risk is None:
+        raise PrefailError(f"{NO_RISK}; train it again, or leave --risk out")
     with open_for_model(model, data, data_options) as fleet:
-        yield from fleet.map(partial(_scored, model), "Scoring")
+        yield from fleet.map(partial(_scored, model, risk), "Scoring")
 
 
-def _scored(model: Model, histories: Histories) -> pl.DataFrame:
+def _scored(model: Model, risk: bool, histories: Histories) -> pl.DataFrame:
     scores = pl.Series(bulk_scores(model, histories))
     alarms = (scores >= model.alarm.threshold).cast(pl.Int8)
-    return histories.table.select("serial_number", "date", score=scores, alarm=alarms)
+    table = histories.table.select("serial_number", "date", score=scores, alarm=alarms)
+    return table.with_columns(risk=risks(model.risk_table, scores.to_numpy())) if risk else table

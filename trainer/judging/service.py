@@ -3,7 +3,7 @@
 A false alarm often stands for months, so the share cannot be scaled from a rate per day. It is
 measured on windows of 90 days instead, one starting every five days of each record. The share is
 the sum, over the ages in a window, of the chance that the window's first alarm comes at that age.
-A window that the record cuts short counts for the ages that it reaches.
+A record of under 90 days counts for the ages that it reaches.
 """
 
 from collections.abc import Iterable
@@ -23,7 +23,7 @@ from .roc import wilson_interval
 SERVICE_DAYS = 90
 BLOCK_DAYS = 5
 NEWEST_WEIGHT = 4096  # weights are integers, so that no sum depends on the order of the shards
-LEAST_REACH = 0.25  # an age is measured if this share of the drives reach it, else extrapolated
+LEAST_REACH = 0.25  # an age is measured if this share of the windows reach it
 NO_SCORE = SCORE_MIN - 1
 
 
@@ -42,8 +42,6 @@ class Service:
     to the weight of the windows whose first alarm comes at that age."""
     windows: Indices
     """By age: the weight of the windows that reach it."""
-    reach: Indices
-    """By age: the weight of the drives that have such a window."""
     drives: int
     squared_weights: int
 
@@ -53,7 +51,6 @@ class Service:
         return cls(
             _summed(pl.concat(part.first_alarms for part in parts)),
             np.sum([part.windows for part in parts], axis=0),
-            np.sum([part.reach for part in parts], axis=0),
             sum(part.drives for part in parts),
             sum(part.squared_weights for part in parts),
         )
@@ -85,7 +82,7 @@ class Service:
 
     @property
     def _measured_ages(self) -> int:
-        return int((self.reach >= LEAST_REACH * self.reach[0]).sum())
+        return int((self.windows >= LEAST_REACH * self.windows[0]).sum())
 
     @cached_property
     def _curve(self) -> tuple[Indices, Floats]:
@@ -103,6 +100,13 @@ class Service:
         return levels[::-1], np.clip(rates.round(9), 0, 1)
 
 
+def block_layout(cadence_seconds: int) -> tuple[int, int]:
+    """The ticks in a block, and the blocks in a window."""
+    tick_days = cadence_seconds / DAY_SECONDS
+    block_ticks = max(round(BLOCK_DAYS / tick_days), 1)
+    return block_ticks, max(round(SERVICE_DAYS / (block_ticks * tick_days)), 1)
+
+
 def measure_service(
     histories: Histories, scores: NDArray[Any], rows: Mask, weights: Indices | None = None
 ) -> Service:
@@ -113,9 +117,7 @@ def measure_service(
         # Such data has no length of service to speak of, so the rate is a plain share of drives.
         ages, block, weights = 1, np.zeros_like(ticks), None
     else:
-        tick_days = histories.cadence_seconds / DAY_SECONDS
-        block_ticks = max(round(BLOCK_DAYS / tick_days), 1)
-        ages = max(round(SERVICE_DAYS / (block_ticks * tick_days)), 1)
+        block_ticks, ages = block_layout(histories.cadence_seconds)
         # Blocks are counted back from a drive's last reading, so that the latest are whole.
         last = np.zeros(histories.drive_count, np.int64)
         np.maximum.at(last, drive, ticks)
@@ -123,38 +125,41 @@ def measure_service(
     starts = np.flatnonzero(np.diff(drive, prepend=-1) | np.diff(block, prepend=0))
     weight = np.ones(len(starts), np.int64) if weights is None else weights[chosen[starts]]
     peak = np.maximum.reduceat(scores[chosen].astype(np.int64), starts)
-    return _of_blocks(drive[starts], block[starts], peak, weight, ages)
+    return service_of_blocks(drive[starts], block[starts], peak, weight, ages)
 
 
-def _of_blocks(
+def service_of_blocks(
     drive: Indices, block: Indices, peak: Indices, weight: Indices, ages: int
 ) -> Service:
+    """From each block's number, highest score and weight, sorted by drive and time."""
     # A gap in a record becomes empty blocks, in which no window starts and nothing alarms.
     is_first = np.diff(drive, prepend=-1) != 0
     lengths = np.where(is_first, 1, np.minimum(np.diff(block, prepend=0), ages))
     peaks = np.full(lengths.sum(), NO_SCORE)
     peaks[np.cumsum(lengths) - 1] = peak
-    weight, owner = np.repeat(weight, lengths), np.repeat(np.cumsum(is_first) - 1, lengths)
-    by_drive = np.bincount(owner, weight).astype(np.int64)
+    owner = np.repeat(np.cumsum(is_first) - 1, lengths)
+    bounds = np.append(np.flatnonzero(np.diff(owner, prepend=-1)), len(owner))
+    # Only whole windows count. One that the end of the data cut short would hold drives that
+    # alarmed and are yet to fail. A record that is shorter than a window is a window of its own.
+    width = np.minimum(np.diff(bounds), ages)[owner]
+    ends = np.arange(len(peaks)) + width
+    start = np.flatnonzero((ends <= bounds[1:][owner]) & (peaks > NO_SCORE))
+    weight, width = np.repeat(weight, lengths)[ends[start] - 1], width[start]
+    by_drive = np.bincount(owner[start], weight).astype(np.int64)
 
-    parts, windows, reach = [], [], []
-    earlier = np.full(len(peaks), NO_SCORE)  # the highest score in the window before this block
+    parts, windows = [], []
+    earlier = np.full(len(start), NO_SCORE)  # the highest score in each window so far
     for age in range(ages):
-        start = np.maximum(np.arange(len(peaks)) - age, 0)
-        if age:
-            earlier = np.maximum(earlier, peaks[start])
-        whole = (np.arange(len(peaks)) >= age) & (owner[start] == owner) & (peaks[start] > NO_SCORE)
-        windows.append(weight[whole].sum())
-        reach.append(by_drive[np.bincount(owner[whole], minlength=len(by_drive)) > 0].sum())
-        # The block holds the first alarm for thresholds above `earlier` and up to its own peak.
-        rises = whole & (peaks > earlier)
-        for score, sign in ((peaks, 1), (earlier, -1))[: 2 if age else 1]:
+        latest = np.where(age < width, peaks[start + np.minimum(age, width - 1)], NO_SCORE)
+        # This block holds the first alarm for thresholds above `earlier` and up to its own peak.
+        rises = latest > earlier
+        for score, sign in ((latest, 1), (earlier, -1))[: 2 if age else 1]:
             table = pl.DataFrame({"score": score[rises], "weight": sign * weight[rises]})
             parts.append(table.select(pl.lit(age, pl.Int64).alias("age"), pl.all()))
+        windows.append(weight[age < width].sum())
+        earlier = np.maximum(earlier, latest)
     squares = sum(total * total for total in by_drive.tolist())
-    return Service(
-        _summed(pl.concat(parts)), np.array(windows), np.array(reach), len(by_drive), squares
-    )
+    return Service(_summed(pl.concat(parts)), np.array(windows), len(by_drive), squares)
 
 
 def _summed(first_alarms: pl.DataFrame) -> pl.DataFrame:

@@ -16,14 +16,13 @@ import polars as pl
 from ...edge.errors import PrefailError
 from ...edge.model import Model
 from ...readers.options import ReadOptions
-from ..fleet.fleet import Fleet
+from ..fleet.fleet import Fleet, places
 from ..fleet.histories import Histories, Mask
 from ..fleet.labels import counted
 from ..fleet.opening import Data, open_fleet, open_for_model
 from ..fleet.options import DataOptions
 from ..fleet.output import write_table
 from ..judging.evaluation import Evaluation, judge, judge_fleet, require_both_classes
-from .cross_validation import places
 from .recipe import Recipe
 
 TRAINING_SHARE = 0.6  # of the days, unless a cut is given

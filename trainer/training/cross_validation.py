@@ -2,11 +2,9 @@
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
 from ...edge.errors import PrefailError
-from ..fleet.fleet import draws
-from ..fleet.histories import Mask
+from ..fleet.fleet import places
 from ..fleet.opening import Data
 from ..fleet.options import DataOptions
 from ..judging.evaluation import Evaluation, judge_fleet, require_both_classes
@@ -44,20 +42,11 @@ def cross_validate(
             tests = [place < test_share]
         parts = []
         for test in tests:
-            model, _ = recipe.train(fleet.of_drives(~test))
+            model, _ = recipe.train(fleet.of_drives(~test), with_risk=False)
             parts.append(_on_common_scale(judge_fleet(model, fleet.of_drives(test), None, horizon)))
         drives = pl.concat(parts).sort("serial_number")
         require_both_classes(drives, fleet.name, None, horizon)
     return Evaluation(drives, horizon)
-
-
-def places(serials: pl.Series, failed: Mask, seed: int) -> NDArray[np.float64]:
-    """Each drive's place in (0, 1), spread evenly over the failed and over the good."""
-    lots = draws(serials, seed, "folds")
-    result = np.empty(len(lots))
-    for members in (failed, ~failed):
-        result[members] = (lots[members].argsort().argsort() + 0.5) / max(members.sum(), 1)
-    return result
 
 
 def _on_common_scale(drives: pl.DataFrame) -> pl.DataFrame:

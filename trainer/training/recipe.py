@@ -3,7 +3,6 @@
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -19,18 +18,22 @@ from ...host.wording import listed
 from ...readers.sources import is_pipe
 from ..features.bulk import bulk_scores
 from ..features.choosing import chosen_attributes, require_values, within_memory
+from ..features.names import warn_of_short_memory
 from ..fleet.fleet import Fleet, draws
 from ..fleet.histories import Histories, Mask
 from ..fleet.labels import counted, good_rows
 from ..fleet.opening import Data, open_fleet
 from ..fleet.options import DataOptions
+from ..judging.risk import LEAST_FAILURES
 from ..judging.roc import peaks
-from ..judging.thresholds import model_service, threshold_for
 from ..learners import find_learner
 from ..learners.base.learner import Fit, Learner, Task
 from ..learners.base.options import TrainOptions
 from ..learners.base.settings import parse_settings
+from .calibration import calibrated, reserved_note
+from .evidence import training_evidence
 
+ENOUGH_FAILURES = 30
 HELD_OUT_SHARE = 1 / 3
 MOST_FIT_ROWS = 4_000_000
 MOST_FIT_VALUES = 48_000_000
@@ -44,6 +47,11 @@ def train(
     recipe = Recipe.of(options or TrainOptions())
     with recipe.open(data, data_options) as fleet:
         model = recipe.train(fleet)[0]
+    if model.risk is None:
+        log.info(
+            "the model gives no risk: that needs %d dated failures, and room in the budget",
+            LEAST_FAILURES,
+        )
     warn_before_shipping(model)
     return model
 
@@ -88,7 +96,8 @@ class Recipe:
         with open_fleet(data, data_options, [*wanted, *extra]) as fleet:
             yield fleet
 
-    def train(self, fleet: Fleet) -> tuple[Model, Fit]:
+    def train(self, fleet: Fleet, with_risk: bool = True) -> tuple[Model, Fit]:
+        """Without `with_risk`, no slow refit is made. The scores and threshold are the same."""
         options = self.options
         attributes = self._attributes(fleet)
         self._check_classes(fleet)
@@ -103,28 +112,42 @@ class Recipe:
                 f" {options.horizon_days:g} days; give more days, or a shorter --horizon"
             )
         notes = _notes(histories, options)
+        task = Task(histories, attributes, options, notes | reserved_note(options.budget), fitted)
         with stage(f"Fitting {options.kind}"):
-            task = Task(histories, attributes, options, notes, fleet=fitted)
-            fit = self.learner.fit(task, self.settings)
+            fit = self._fit(task)
             notes |= _rounding_note(fit, histories, options.horizon_days)
         for remark in fit.remarks:
             log.info("%s", remark)
+        warn_of_short_memory(fit.pipeline)
         if options.alarm:
             fit = replace(fit, votes=options.alarm[0], window=options.alarm[1])
-        if fit.threshold is None:
-            measure = partial(model_service, fit.model(), options.horizon_days)
-            services = fleet.of_drives(held_out).map(measure, "Setting the threshold")
-            fit = replace(fit, threshold=threshold_for(options.far, services))
-        else:
-            del notes["far_ppm"]
-        model = fit.model(notes)
-        if options.budget is not None and len(model.blob) > options.budget:
-            raise PrefailError(
-                f"this {options.kind} model takes {len(model.blob):,} bytes, over the budget of"
-                f" {options.budget:,}; raise --budget, or shrink it with --set"
+        evidence = training_evidence(fleet, held_out, task, fit, self._fit if with_risk else None)
+        model = calibrated(fit.model(notes), evidence, options, fit.threshold is not None)
+        self._warn_of_weakness(model, histories)
+        return model, replace(fit, threshold=model.alarm.threshold)
+
+    def _fit(self, task: Task) -> Fit:
+        return self.learner.fit(task, self.settings)
+
+    def _warn_of_weakness(self, model: Model, histories: Histories) -> None:
+        rows = counted(histories, self.options.horizon_days)
+        failed, good = peaks(histories, bulk_scores(model, histories), rows)
+        if self.learner.needs_failures(self.settings) and len(failed) < ENOUGH_FAILURES:
+            log.warning(
+                "the model learnt from only %d failed drive(s), so much of it is chance; give a"
+                " longer period or more drives, for at least %d",
+                len(failed),
+                ENOUGH_FAILURES,
             )
-        _warn_if_silent(model, histories)
-        return model, fit
+        if len(failed) and failed.max() < model.alarm.threshold:
+            log.warning(
+                "the model alarms on none of the failed drives; raise --far, or add attributes"
+            )
+        elif not len(failed) and np.ptp(good) == 0 and good[0] < model.alarm.threshold:
+            log.warning(
+                "every drive gets the same score, so nothing shows that the model can alarm; add"
+                " attributes, or data with failures"
+            )
 
     def _preferred(self) -> Collection[str] | None:
         """Selection makes its own choice, among every attribute."""
@@ -169,12 +192,6 @@ def _held_out(fleet: Fleet, seed: int) -> Mask:
     lots = np.where(fleet.failed, np.inf, draws(fleet.drives["serial_number"], seed, "threshold"))
     count = max(int((~fleet.failed).sum() * HELD_OUT_SHARE), 1)
     return lots <= np.sort(lots)[count - 1]
-
-
-def _warn_if_silent(model: Model, histories: Histories) -> None:
-    failed = histories.of_drives(histories.failed)
-    if len(failed) and bulk_scores(model, failed).max() < model.alarm.threshold:
-        log.warning("the model alarms on none of the failed drives; raise --far, or add attributes")
 
 
 def _notes(histories: Histories, options: TrainOptions) -> dict[str, str | int]:

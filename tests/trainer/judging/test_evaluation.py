@@ -12,16 +12,12 @@ from prefail.edge.alarm import Alarm
 from prefail.edge.kernels.table import Table, Term
 from prefail.edge.pipeline import Feature, Op
 from prefail.trainer import TrainOptions, cross_validate, evaluate, score
-from prefail.trainer.fleet.histories import Histories
 from prefail.trainer.judging.roc import (
     FALSE_ALARM_RATES,
     Peaks,
     percentile_interval,
     wilson_interval,
 )
-from prefail.trainer.judging.thresholds import good_service, threshold_for
-from prefail.trainer.training import recipe
-from prefail.trainer.training.recipe import Recipe
 from support import SIMULATED_CUT, referee
 
 START = date(2020, 1, 1)
@@ -100,38 +96,6 @@ def test_intervals_match_scipy(tied_peaks):
     ).confidence_interval
     ours = percentile_interval(tied_peaks.resampled().mean(axis=1))
     assert ours == pytest.approx(tuple(expected), abs=0.015)
-
-
-@pytest.mark.parametrize("days", [45, 90, 360])
-def test_far_is_for_90_days_whatever_the_length_of_record(days):
-    drives, length = 360_000 // days, days + 30
-    table = pl.DataFrame(
-        {
-            "serial_number": pl.Series([f"{n:05}" for n in range(drives)]).gather(
-                np.repeat(np.arange(drives), length)
-            ),
-            "date": pl.Series(np.tile(np.arange(length), drives), dtype=pl.Int32).cast(pl.Date),
-        }
-    )
-    scores = np.random.default_rng(0).integers(10**6, size=table.height)
-    threshold = threshold_for(0.05, [good_service(Histories(table), scores, 30)])
-    assert 1 - (threshold / 10**6) ** 90 == pytest.approx(0.05, rel=0.2)
-
-
-def test_the_threshold_comes_from_drives_that_the_fit_did_not_see(fleet_file, monkeypatch):
-    seen = {}
-    nb = Recipe.of(TrainOptions(kind="nb"))
-    for name, position in (("Task", 0), ("model_service", 2)):
-
-        def spy(*arguments, name=name, position=position, real=getattr(recipe, name)):  # noqa: B008
-            seen[name] = set(arguments[position].table["serial_number"])
-            return real(*arguments)
-
-        monkeypatch.setattr(recipe, name, spy)
-    with nb.open(fleet_file, None) as fleet:
-        nb.train(fleet)
-    assert len(seen["model_service"]) > 100
-    assert not seen["Task"] & seen["model_service"]
 
 
 def test_k_fold_judges_every_drive_once_and_a_split_judges_its_share(trained, fleet_file, cli):

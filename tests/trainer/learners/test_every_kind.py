@@ -32,7 +32,7 @@ def test_blob_is_plain_msgpack_and_round_trips(kind, trained):
     items = msgpack.unpackb(model.blob)
     assert items[:2] == ["PFM", 1]
     assert items[-1] == zlib.crc32(model.blob[:-4]).to_bytes(4, "little")
-    assert Model.assemble(model.pipeline, model.kernel, model.alarm, model.notes).blob == model.blob
+    assert model.with_risk(model.risk_table).blob == model.blob
 
 
 def test_detects_simulated_failures(kind, trained, fleet_file):

@@ -217,7 +217,7 @@ def test_the_golden_checkpoint_still_means_the_same():
     golden = (GOLDEN / "checkpoint-v1.pfc").read_bytes()
     learning = checkpoint.decode(golden)
     assert contents(checkpoint.encode(learning)) == contents(golden)
-    assert learning.model().blob == (GOLDEN / "kernel-trees.pfm").read_bytes()
+    assert learning.model().with_risk(None).blob == (GOLDEN / "kernel-trees.pfm").read_bytes()
     kernel = Model.load(GOLDEN / "kernel-trees.pfm").kernel
     assert isinstance(kernel, Trees) and isinstance(kernel.trees[0][0], Split)
 

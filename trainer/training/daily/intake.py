@@ -15,6 +15,7 @@ from ....host.wording import listed
 from ....readers.identity import squeezed
 from ....readers.options import ReadOptions
 from ....readers.tables.batches import failure_batches
+from ....readers.tables.failure_list import possible_names
 from ...features.attributes import ERROR_COUNTERS
 from ...features.names import build_pipeline
 from ...fleet.histories import EPOCH, Histories
@@ -77,7 +78,7 @@ def with_failures(
     """Add a failure row for each listed drive that is being followed or is among the readings."""
     batches = [
         (batch.filter(pl.col("failure") == 1) if "failure" in batch else batch).select(
-            "date", "serial_number"
+            "date", "serial_number", model="model" if "model" in batch else pl.lit(None, pl.String)
         )
         for batch in failure_batches(reading, tally)
     ]
@@ -86,9 +87,11 @@ def with_failures(
     failures = pl.concat(batches, how="vertical_relaxed")
     roster = learning.roster
     spelling = _spellings([*roster.failed, *roster.serials, *histories.last_rows["serial_number"]])
-    serials = pl.Series(
-        [spelling.get(squeezed(s)) for s in failures["serial_number"]], dtype=pl.String
-    )
+    followed = [
+        next((spelling[name] for name in possible_names(*listed_as) if name in spelling), None)
+        for listed_as in failures.select("serial_number", "model").rows()
+    ]
+    serials, failures = pl.Series(followed, dtype=pl.String), failures.drop("model")
     tally["listed failures of drives that are not followed ignored"] += serials.null_count()
     rows = failures.with_columns(serial_number=serials, failure=pl.lit(1, pl.Int8))
     rows = rows.filter(~pl.col("serial_number").is_in(list(roster.failed)))

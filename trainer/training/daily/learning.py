@@ -19,7 +19,7 @@ from ....host.tally import Tally
 from ...features.bulk import run
 from ...fleet.fleet import draws
 from ...fleet.histories import EPOCH, Histories, Indices, Mask
-from ...judging.thresholds import SERVICE_DAYS, threshold_for
+from ...judging.service import SERVICE_DAYS
 from ...learners.base.options import TrainOptions
 from ...learners.orf.forest import OnlineForest
 from ...learners.orf.queues import by_tick
@@ -27,6 +27,8 @@ from ...learners.orf.settings import Settings
 from ...learners.trees.ensemble import Ensemble
 from ...learners.trees.fitting import largest_within
 from ...learners.trees.rows import kernel_scores
+from ..calibration import LEAST_BUDGET, THRESHOLDS_BYTES, calibrated
+from ..evidence import Evidence
 from ..recipe import HELD_OUT_SHARE, MOST_NAME_CHARACTERS
 from .reserve import Reserve
 from .roster import Roster
@@ -49,8 +51,11 @@ class Terms:
     budget: int | None
 
     def __post_init__(self) -> None:
-        # For its checks.
-        TrainOptions(
+        _ = self.options  # for its checks
+
+    @property
+    def options(self) -> TrainOptions:
+        return TrainOptions(
             far=self.far, budget=self.budget, seed=self.seed, horizon_days=self.horizon_days
         )
 
@@ -92,19 +97,22 @@ class Learning:
     def model(self) -> Model:
         """The forest as it stands. Until it can be given a threshold, it never alarms."""
         budget = self.terms.budget
+        room = THRESHOLDS_BYTES if budget and budget >= LEAST_BUDGET else 0
 
         def fits(ensemble: Ensemble) -> bool:
             kernel = ensemble.rounded(LEAF_UNITS)
-            return budget is None or len(self._model(kernel, SCORE_MAX).blob) <= budget
+            return budget is None or len(self._model(kernel, SCORE_MAX).blob) + room <= budget
 
         ensemble = largest_within(self.forest.ensemble(), fits)
         if not fits(ensemble):
             raise PrefailError(f"no model of these features fits {budget} bytes; raise --budget")
         kernel = ensemble.rounded(LEAF_UNITS)
-        tick_days = self.pipeline.cadence_seconds / DAY_SECONDS
-        service = self.reserve.service(kernel, *self._known_good(), tick_days)
-        ready = kernel.trees and len(service.peaks)
-        return self._model(kernel, threshold_for(self.terms.far, [service]) if ready else SCORE_MAX)
+        service = self.reserve.service(kernel, *self._known_good(), self.pipeline.cadence_seconds)
+        if not (kernel.trees and service.drives):
+            return self._model(kernel, SCORE_MAX)
+        # The forest has learnt from every failure, so no honest risk can be fitted.
+        options, plain = self.terms.options, self._model(kernel, SCORE_MAX)
+        return calibrated(plain, Evidence(service, None), options)
 
     def at_risk(self, model: Model) -> pl.DataFrame:
         """The drives still reporting whose latest reading alarms, the worst first."""

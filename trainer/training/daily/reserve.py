@@ -7,7 +7,7 @@ import numpy as np
 from ....edge.kernel import Kernel
 from ...features.bulk import Features
 from ...fleet.histories import Indices, Mask
-from ...judging.thresholds import Service
+from ...judging.service import NO_SCORE, Service, block_layout, service_of_blocks
 from ...learners.trees.rows import kernel_scores
 
 OPEN = np.iinfo(np.int64).max
@@ -48,10 +48,18 @@ class Reserve:
             setattr(self, name, getattr(self, name)[runs])
         self.drive = (np.cumsum(drives) - 1)[self.drive]
 
-    def service(self, kernel: Kernel, first: Indices, last: Indices, tick_days: float) -> Service:
-        """Each drive's peak under `kernel`, from its `first` tick to its `last`."""
-        runs = (self.since <= last[self.drive]) & (self.until > first[self.drive])
+    def service(self, kernel: Kernel, first: Indices, last: Indices, cadence: int) -> Service:
+        """Under `kernel`, from each drive's `first` tick to its `last`."""
+        block_ticks, ages = block_layout(cadence)
+        since = np.maximum(self.since, first[self.drive])
+        until = np.minimum(self.until - 1, last[self.drive])
+        runs = since <= until
         drives, owner = np.unique(self.drive[runs], return_inverse=True)
-        peaks = np.full(len(drives), np.iinfo(np.int32).min)
-        np.maximum.at(peaks, owner, kernel_scores(kernel, self.features[runs]))
-        return Service(peaks, float((last - first + 1)[drives].sum() * tick_days))
+        scores = kernel_scores(kernel, self.features[runs])
+        oldest, newest = ((last[self.drive] - t)[runs] // block_ticks for t in (since, until))
+        peaks = np.full((len(drives), ages), NO_SCORE)
+        for back in range(ages):
+            inside = (newest <= back) & (back <= oldest)
+            np.maximum.at(peaks[:, -1 - back], owner[inside], scores[inside])
+        drive, block = np.nonzero(peaks > NO_SCORE)
+        return service_of_blocks(drive, block, peaks[drive, block], np.ones_like(drive), ages)

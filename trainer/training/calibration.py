@@ -1,0 +1,154 @@
+"""Giving a model its threshold and risk table, and telling the user what stands behind them."""
+
+from dataclasses import replace
+
+import polars as pl
+
+from ...edge.errors import PrefailError
+from ...edge.health import TRIP_FAR_PPM
+from ...edge.model import Model
+from ...edge.pipeline import DAY_SECONDS
+from ...edge.risk import CERTAIN_PPM, EMPTY_NOTE_BYTES, ENTRY_BYTES, RISK_NOTE, Entry, RiskTable
+from ...host.tally import log
+from ..judging.risk import LEAST_FAILURES, MOST_STEPS, Outcomes
+from ..judging.service import SERVICE_DAYS, Service
+from ..judging.thresholds import STRICTER_PPM, stricter_thresholds, threshold_for
+from ..learners.base.options import TrainOptions
+from .evidence import Evidence
+
+THRESHOLDS_BYTES = EMPTY_NOTE_BYTES + ENTRY_BYTES * len(STRICTER_PPM)
+FULL_TABLE_BYTES = THRESHOLDS_BYTES + ENTRY_BYTES * MOST_STEPS
+LEAST_BUDGET = 512  # a smaller budget goes to the predictor, and the table gets what is left over
+BUDGET_SHARE = 8
+LEAST_STEPS = 3
+LONGER_NOTES_BYTES = 1  # msgpack's length of the notes may need another byte
+ENOUGH_FALSE_ALARMS = 10
+WIDE_MISS = 2
+MOST_PLAUSIBLE_FAILURE_RATE = 1.0
+YEAR_DAYS = 365
+
+
+def reserved_note(budget: int | None) -> dict[str, str]:
+    """A note as large as the table's share of the budget, which makes a learner leave room."""
+    if budget is not None and budget < LEAST_BUDGET:
+        return {}
+    room = FULL_TABLE_BYTES if budget is None else min(FULL_TABLE_BYTES, budget // BUDGET_SHARE)
+    return {RISK_NOTE: "-" * (room - len(RISK_NOTE) - 3)}
+
+
+def calibrated(
+    model: Model, evidence: Evidence, options: TrainOptions, keep_threshold: bool = False
+) -> Model:
+    """The model with its threshold for `options.far`, stricter thresholds, and a risk."""
+    service, alarm, notes = evidence.service, model.alarm, dict(model.notes)
+    if keep_threshold:
+        notes.pop("far_ppm", None)
+    else:
+        alarm = replace(alarm, threshold=threshold_for(options.far, [service]))
+        notes["far_ppm"] = round(options.far * CERTAIN_PPM)
+    model = Model.assemble(model.pipeline, model.kernel, alarm, notes)
+    room = FULL_TABLE_BYTES
+    if options.budget is not None:
+        if len(model.blob) > options.budget:
+            raise PrefailError(
+                f"this {notes['kind']} model takes {len(model.blob):,} bytes, over the budget of"
+                f" {options.budget:,}; raise --budget, or shrink it with --set"
+            )
+        room = min(room, options.budget - len(model.blob) - LONGER_NOTES_BYTES)
+    if service.drives:
+        _report_false_alarms(service, alarm.threshold, options.far, keep_threshold)
+    entries = max((room - EMPTY_NOTE_BYTES) // ENTRY_BYTES, 0)
+    return model.with_risk(_table(evidence, options, alarm.threshold, entries))
+
+
+def _table(evidence: Evidence, options: TrainOptions, threshold: int, entries: int) -> RiskTable:
+    """Where room is short, the trip's threshold comes first, then the risk, then the others."""
+    steps: tuple[Entry, ...] = ()
+    outcomes = evidence.outcomes
+    if outcomes is None or len(outcomes.failures) < LEAST_FAILURES:
+        pass
+    elif entries <= LEAST_STEPS:
+        lost = "a risk table" if entries else "a risk table or stricter thresholds"
+        log.warning("the budget leaves no room for %s; raise --budget to have them", lost)
+    else:
+        most = entries - (len(STRICTER_PPM) if entries > MOST_STEPS // 2 else 1)
+        steps = outcomes.steps(most, _good_factor(outcomes, evidence.good_factor, options))
+    thresholds = stricter_thresholds(evidence.service, threshold)
+    thresholds = thresholds[max(len(thresholds) - entries + len(steps), 0) :]
+    horizon_seconds = min(round(options.horizon_days * DAY_SECONDS), (1 << 32) - 1)
+    return RiskTable(horizon_seconds, steps, thresholds)
+
+
+def _good_factor(outcomes: Outcomes, sampled: float, options: TrainOptions) -> float:
+    """How many drives each good one stands for, at the data's failure rate or at the user's."""
+    failing = outcomes.weight(pl.col("failing")) * YEAR_DAYS / options.horizon_days
+    failed, good = outcomes.weight(pl.col("failed")), outcomes.weight(~pl.col("failed"))
+    rate = failing / (failed + sampled * good)
+    if options.failure_rate is not None:
+        sampled, rate = (
+            (failing / options.failure_rate - failed) / max(good, 1),
+            options.failure_rate,
+        )
+        if sampled <= 0:
+            raise PrefailError(
+                f"the failed drives alone fail at only {failing / failed:.0%} a year; give a lower"
+                " --failure-rate"
+            )
+    log.info(
+        "the risk rests on %s failures, at an annual failure rate of %.3g%%",
+        f"{len(outcomes.failures):,}",
+        100 * rate,
+    )
+    if rate > MOST_PLAUSIBLE_FAILURE_RATE:
+        log.warning(
+            "no real fleet fails so often: if the good drives were thinned, the risk is too high;"
+            " give the fleet's true --failure-rate"
+        )
+    return sampled
+
+
+def _report_false_alarms(service: Service, threshold: int, far: float, is_own: bool) -> None:
+    rate, (low, high) = service.rate(threshold), service.interval(threshold)
+    drives = service.effective_drives
+    log.info(
+        "%s good drives that the fit did not see %s: %.2f%% of them alarm in %d days (%.2f%% to"
+        " %.2f%% at 95%% confidence)",
+        f"{service.drives:,}",
+        "tried the method's own threshold" if is_own else "set the threshold",
+        100 * rate,
+        SERVICE_DAYS,
+        100 * low,
+        100 * high,
+    )
+    if service.measured_days < SERVICE_DAYS / 3:
+        log.warning(
+            "good drives have only about %d days of known outcome, so their rate for %d days is"
+            " extrapolated and may be far off; give a longer period",
+            service.measured_days,
+            SERVICE_DAYS,
+        )
+    if is_own:
+        if rate > WIDE_MISS * far and low > far:
+            log.warning(
+                "this method fixes its own threshold, and gives %.3g%% false alarms where --far"
+                " asks for %g%%; choose a preset or kind whose threshold follows --far",
+                100 * rate,
+                100 * far,
+            )
+    elif far * drives < ENOUGH_FALSE_ALARMS:
+        log.warning(
+            "too few good drives to measure a false-alarm rate of %g%%: the true rate may be as"
+            " high as %.2g%%; give more drives, or a higher --far",
+            100 * far,
+            100 * high,
+        )
+    elif rate < far / WIDE_MISS and high < far:
+        log.warning(
+            "the model misses its target of %g%% false alarms: so many good drives share one score"
+            " that the choice is between %.2g%% and %.2g%%; use other attributes or another kind",
+            100 * far,
+            100 * rate,
+            100 * service.rate(threshold - 1),
+        )
+    elif TRIP_FAR_PPM * drives < CERTAIN_PPM:
+        log.info("they are too few to measure the trip's false-alarm rate, which may exceed 0.1%")
