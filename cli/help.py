@@ -13,7 +13,10 @@ GROUPS = {
         *("demo", "train", "evaluate", "score", "explain"),
         *("inspect", "kinds", "compare", "learn"),
     ),
-    "ship to a device": ("export", "verify", "vectors", "firmware", "flash", "device"),
+    "ship to a device": (
+        *("export", "verify", "vectors", "firmware", "flash"),
+        *("device", "health", "keygen", "sign"),
+    ),
     "research": ("crossval", "select", "features", "import", "ageing"),
 }
 EXAMPLE_FILES = {"fleet.parquet": "simulate", "model.pfm": "train"}

@@ -29,7 +29,7 @@ class Connection(NamedTuple):
 
 
 def is_link(name: str) -> bool:
-    return name in BOARDS or bool(re.search(rf"[/\\]|^(COM\d+$|{REPLAY_PREFIX})", name))
+    return name in BOARDS or bool(re.search(rf"[/\\]|^((?i:COM)\d+$|{REPLAY_PREFIX})", name))
 
 
 @contextmanager
@@ -67,6 +67,9 @@ def _start_board(name: str, options: TargetOptions, stack: ExitStack) -> tuple[W
 
     scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="prefail-")))
     sources = firmware_sources(Path(options.export) if options.export else None, scratch)
+    if options.specialise and options.export:  # only a compiled-in model can be specialised
+        export = Path(options.export)
+        sources = sources.with_model(export, _specialised_symbol(export))
     core = name.removeprefix(FIRMWARE_PREFIX)
     if core in CORES:
         image = emulated.build_emulated(core, sources, options.compiler)
@@ -85,3 +88,16 @@ def _start_board(name: str, options: TargetOptions, stack: ExitStack) -> tuple[W
         port = stack.enter_context(posix.virtual_drive(program, scratch / "flash")).port
         where = f"on this machine behind a pty, built by {compiler_version(*compiler)}"
     return stack.enter_context(open_serial(port, options.baud, options.timeout)), where
+
+
+def _specialised_symbol(export: Path) -> str:
+    from ..codegen.c.export import is_specialised
+
+    symbols = [
+        path.stem for path in export.glob("*_model.pfm") if is_specialised(export, path.stem)
+    ]
+    if len(symbols) != 1:
+        raise PrefailError(
+            f"{export}: must hold just one specialised export; export to a new folder"
+        )
+    return symbols[0]

@@ -5,6 +5,7 @@ from collections import deque
 from enum import IntEnum
 from typing import Any, NamedTuple
 
+from ...edge.errors import PrefailError
 from ..emulation.image import Image, build_image
 from ..emulation.machine import PAGE_BYTES, Machine
 from ..target import DEFAULT_BAUD
@@ -12,7 +13,6 @@ from .sources import ROOMY, FirmwareSources
 
 REGISTERS_START = 0x4000_0000
 FLASH_START = 0x5000_0000
-BLOCK_BYTES = 16
 _INSTRUCTION_LIMIT = 1_000_000_000  # enough to checksum a full slot three times
 _NOTHING_RECEIVED = 0xFFFF_FFFF
 
@@ -34,9 +34,12 @@ class Geometry(NamedTuple):
 
 
 def build_emulated(core: str, sources: FirmwareSources, compiler: str | None = None) -> Image:
-    return build_image(
-        core, sources.with_port("emulated.c"), "run", [*sources.flags, *ROOMY], compiler
-    )
+    files = sources.with_port("emulated.c")
+    if sources.has_key:
+        if compiler:
+            raise PrefailError("an emulated core checks signatures with Zig; drop --compiler")
+        files.append(sources.firmware / "signatures" / "zig_std.zig")
+    return build_image(core, files, "run", [*sources.flags, *ROOMY], compiler)
 
 
 class EmulatedBoard:
@@ -44,7 +47,11 @@ class EmulatedBoard:
 
     baud = DEFAULT_BAUD
 
-    def __init__(self, image: Image, geometry: Geometry | None = None) -> None:
+    def __init__(
+        self, image: Image, geometry: Geometry | None = None, block_bytes: int = 16
+    ) -> None:
+        """`block_bytes` must be the PREFAIL_BLOCK_BYTES that the image was built with."""
+        self._block_bytes = block_bytes
         self.name = f"firmware-{image.core}"
         self.geometry = geometry or Geometry()
         self.machine = Machine(image, _INSTRUCTION_LIMIT)
@@ -66,7 +73,10 @@ class EmulatedBoard:
 
     def write(self, data: bytes) -> None:
         self._to_core += data
-        self.machine.call(0)
+        waiting = None
+        while self._to_core and len(self._to_core) != waiting:  # a poll does only so much
+            waiting = len(self._to_core)
+            self.machine.call(0)
 
     def read(self, deadline: float) -> bytes:
         data, self._to_host = bytes(self._to_host), bytearray()
@@ -101,8 +111,8 @@ class EmulatedBoard:
                 self._done = self._change(value, b"\xff" * self.geometry.page_bytes)
             case Register.FLASH_PROGRAM:
                 # As in flash with error correction, a block takes one write between erases.
-                erased = self.read_flash(value, BLOCK_BYTES) == b"\xff" * BLOCK_BYTES
-                block = self.machine.read(self._source, BLOCK_BYTES)
+                block = self.machine.read(self._source, self._block_bytes)
+                erased = self.read_flash(value, len(block)) == b"\xff" * len(block)
                 self._done = erased and self._change(value, block)
 
     def _change(self, offset: int, data: bytes) -> bool:

@@ -27,9 +27,17 @@ def build_posix(sources: FirmwareSources, compiler: list[str], folder: Path) -> 
     if os.name != "posix":
         raise PrefailError("this system has no pseudo-terminals; use the target firmware-cortex-m0")
     program = folder / "device"
-    run_tool(
-        [*compiler, *sources.flags, *ROOMY, "-O1", *sources.with_port("posix.c"), "-o", program]
-    )
+    files = sources.with_port("posix.c")
+    library = [sources.firmware / "signatures/libsodium.c", "-lsodium"] if sources.has_key else []
+    try:
+        run_tool([*compiler, *sources.flags, *ROOMY, "-O1", *files, *library, "-o", program])
+    except PrefailError as error:
+        if "sodium" not in str(error):
+            raise
+        raise PrefailError(
+            "firmware with a key needs libsodium on this machine; install it with:"
+            " sudo apt install libsodium-dev (or: brew install libsodium)"
+        ) from error
     return program
 
 

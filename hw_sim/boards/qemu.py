@@ -1,5 +1,6 @@
 """The firmware on QEMU's microbit machine, whose UART is a pseudo-terminal."""
 
+import os
 import re
 import shutil
 import subprocess
@@ -18,6 +19,8 @@ _SIZES = ("-DPREFAIL_PAYLOAD_BYTES=1600u", "-DPREFAIL_STATE_WORDS=2048u")
 
 
 def require_qemu() -> None:
+    if os.name != "posix":
+        raise PrefailError("this system has no pseudo-terminals; use the target firmware-cortex-m0")
     if not shutil.which(QEMU):
         raise PrefailError(
             f"{QEMU} was not found; install it with: sudo apt install qemu-system-arm"
@@ -26,6 +29,8 @@ def require_qemu() -> None:
 
 
 def build_microbit(sources: FirmwareSources, compiler: str | None = None) -> Image:
+    if sources.has_key:
+        raise PrefailError("the micro:bit port has no room for signatures; use firmware-cortex-m0")
     script = sources.firmware / "ports" / "microbit.ld"
     files, flags = sources.with_port("microbit.c"), [*sources.flags, *_SIZES]
     return build_image("cortex-m0", files, "on_reset", flags, compiler, script)

@@ -10,7 +10,17 @@ from ...host.progress import stage
 from ...host.wording import printable
 from . import messages
 from .exchange import MIN_ROOM_BYTES, Abandoned, Link, Refused, Restarted
-from .messages import PROTOCOL_VERSION, Capability, Command, Identity, Status
+from .messages import (
+    PROTOCOL_VERSION,
+    Capability,
+    Command,
+    Description,
+    Identity,
+    ModelOrigin,
+    Status,
+    Trait,
+)
+from .update import Update
 from .wire import LinkError
 
 T = TypeVar("T")
@@ -21,6 +31,21 @@ _LOAD_REFUSALS: dict[int, str] = {
     Status.BAD_MODEL: "the device found the model unsound; update its firmware",
     Status.UNKNOWN_KERNEL: "the firmware lacks the model's kernel; build it with that kernel",
     Status.FLASH_FAILED: "the device could not write its flash; check the port's flash functions",
+    Status.UNSIGNED: "the device takes only signed models; sign it with `prefail sign`",
+    Status.BAD_SIGNATURE: "the model was altered, or signed with another key than the device's",
+    Status.OLDER_MODEL: "the model is not newer than the device's; sign it with a higher --counter",
+}
+_PASSED_OVER: dict[int, str] = {
+    Status.TOO_LARGE: "is too large for this firmware",
+    Status.UNKNOWN_KERNEL: "needs a kernel that this firmware lacks",
+    Status.UNSIGNED: "is not signed",
+    Status.BAD_SIGNATURE: "is wrongly signed",
+    Status.OLDER_MODEL: "is older than one that the firmware has or had",
+}
+_ORIGINS: dict[int, str] = {
+    ModelOrigin.COMPILED_IN: "is compiled in",
+    ModelOrigin.LOADED: "was loaded over the link",
+    ModelOrigin.ON_TRIAL: "is on trial",
 }
 
 
@@ -67,11 +92,32 @@ class Device:
         found = self.identity.model_id, self.identity.inputs, self.identity.state_words
         return found == (model.id, len(model.columns), model.state_words)
 
-    def load(self, model: Model) -> None:
-        """Make `model` the active one. If this fails, the old one stays."""
-        self._check_room(model)
+    def has(self, update: Update) -> bool:
+        """Whether sending this update would change nothing."""
+        if not self.runs(update.model):
+            return False
+        about = self.describe() if update.signature else Description()
+        return Trait.HAS_KEY not in about.traits or about.counter == update.counter
+
+    def load(self, model: Model | Update, trial_readings: int | None = None) -> None:
+        """Make `model` the active one. If this fails, the old one stays.
+
+        With `trial_readings` it runs on trial. Unless it is confirmed, the old model returns at the
+        next restart, or after that many readings in service if the number is not 0.
+        """
+        update = model if isinstance(model, Update) else Update(model)
+        model = update.model
+        if trial_readings is not None:
+            self.require_service()
+        if self.has(update):
+            return
+        is_checked = update.signature and Trait.HAS_KEY in self.describe().traits
+        data = update.to_bytes() if is_checked else model.blob
+        self._check_room(model, len(data))
         try:
-            self.despite_interruptions(lambda: self.runs(model) or self.send_blob(model.blob))
+            self.despite_interruptions(
+                lambda: self.has(update) or self.send_blob(data, trial_readings)
+            )
         except Refused as error:
             if cause := _LOAD_REFUSALS.get(error.status):
                 raise self.error(f"{cause}. The old model stays") from error
@@ -79,7 +125,7 @@ class Device:
         if not self.runs(model):
             raise self.error("the device took the model but reports another; check the firmware")
 
-    def send_blob(self, blob: bytes) -> None:
+    def send_blob(self, blob: bytes, trial_readings: int | None = None) -> None:
         self.link.ask(Command.LOAD_BEGIN, messages.LOAD_BEGIN.build({"size": len(blob)}))
         offset = 0
         with stage("Loading the model", len(blob)) as advance:
@@ -92,8 +138,65 @@ class Device:
                     continue  # the device passes over what it already has
                 offset += len(data)
                 advance(len(data))
-        self.link.ask(Command.LOAD_COMMIT)
+        if trial_readings is None:
+            self.link.ask(Command.LOAD_COMMIT)
+        else:
+            payload = messages.LOAD_TRIAL.build({"readings": trial_readings})
+            self.link.ask(Command.LOAD_TRIAL, payload)
         self.identify()
+
+    def confirm(self, model: Model) -> None:
+        """Keep the model that is on trial for good."""
+        self.require_service()
+        try:
+            self.ask(Command.CONFIRM, messages.CONFIRM.build({"model_id": model.id}))
+        except Refused as error:
+            if error.status == Status.OTHER_MODEL:
+                raise self.error(
+                    f"model {model.id:08x} is not running, so its trial has ended or never began;"
+                    " find out why before you load it again"
+                ) from error
+            raise
+
+    def revert(self) -> None:
+        """End any trial, and return to the old model."""
+        self.require_service()
+        self.ask(Command.REVERT)
+        self.identify()
+
+    def describe(self) -> Description:
+        """A device without the SERVICE capability is not asked, and has the defaults."""
+        if not self.can(Capability.SERVICE):
+            return Description()
+        payload = self.ask(Command.DESCRIBE, reply_bytes=None)
+        if len(payload) < messages.DESCRIPTION.sizeof():
+            raise self.error("the device's description is malformed; check the firmware")
+        fields: Any = messages.DESCRIPTION.parse(payload)
+        return Description(Trait(fields.traits), *(fields[n] for n in Description._fields[1:]))
+
+    def model_summary(self) -> str:
+        """Which model runs and why, in words."""
+        about, text = self.describe(), "The device holds no model"
+        if self.identity.inputs:
+            text = f"Model {self.identity.model_id:08x} {_ORIGINS.get(about.model_origin, 'runs')}"
+        if Trait.HAS_KEY in about.traits:
+            text += f"; updates must be signed, with a counter above {about.lowest_counter}"
+        if about.passed_over:
+            cause = _PASSED_OVER.get(about.passed_over, "failed its checks")
+            text += f". The newest model in flash was passed over, because it {cause}"
+        return text
+
+    def require_service(self) -> None:
+        if not self.can(Capability.SERVICE):
+            raise self.error("this firmware knows neither trials nor health; update it")
+
+    def ask(
+        self, command: Command, payload: bytes = b"", drive: int = 0, reply_bytes: int | None = 0
+    ) -> bytes:
+        """For a request that needs nothing put back after a restart."""
+        return self.despite_interruptions(
+            lambda: self.link.ask(command, payload, drive, reply_bytes)
+        )
 
     def save_states(self) -> None:
         """Have every drive's state survive a restart."""
@@ -106,9 +209,7 @@ class Device:
 
     def cycles(self) -> Cycles:
         size = messages.CYCLES.sizeof()
-        payload = self.despite_interruptions(
-            lambda: self.link.ask(Command.CYCLES, reply_bytes=size)
-        )
+        payload = self.ask(Command.CYCLES, reply_bytes=size)
         fields: Any = messages.CYCLES.parse(payload)
         return Cycles(*(fields[name] for name in Cycles._fields))
 
@@ -129,10 +230,8 @@ class Device:
     def error(self, cause: str) -> LinkError:
         return LinkError(f"{self.link.wire.name}: {cause}")
 
-    def _check_room(self, model: Model) -> None:
+    def _check_room(self, model: Model, size: int) -> None:
         identity = self.identity
-        if self.runs(model):
-            return
         if not self.can(Capability.LOAD):
             raise self.error(
                 f"the device runs model {identity.model_id:08x}, not {model.id:08x}, and cannot"
@@ -140,7 +239,7 @@ class Device:
             )
         reading_bytes = messages.reading_format(len(model.columns)).sizeof()
         for what, needed, room, remedy in (
-            ("it has", len(model.blob), identity.model_capacity, "a smaller --budget"),
+            ("it has", size, identity.model_capacity, "a smaller --budget"),
             ("its state has", 2 * model.state_words, 2 * identity.state_capacity, "another kind"),
             ("a reading has", reading_bytes, identity.max_payload, "fewer attributes"),
         ):

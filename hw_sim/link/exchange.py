@@ -15,6 +15,10 @@ FIRST_ROOM_BYTES, MIN_ROOM_BYTES, MAX_ROOM_BYTES = 128, 32, 2048
 CLEAN_RUN_TO_GROW = 6
 TRIES_BEFORE_SHRINKING = 10
 _REPLY_OVERHEAD = 9
+_ADVICE: dict[int, str] = {
+    Status.LOCKED: "this firmware forbids that over its link, so use a build for the lab",
+    Status.FLASH_FAILED: "check the flash and the port's flash functions",
+}
 
 
 class Interrupted(Exception):
@@ -69,9 +73,8 @@ class Link:
             raise Restarted
         if reply.status != Status.OK:
             status = next((s.name for s in Status if s == reply.status), reply.status)
-            message = (
-                f"{self.wire.name}: {command.name} got the answer {status}; check the firmware"
-            )
+            advice = _ADVICE.get(reply.status, "check the firmware")
+            message = f"{self.wire.name}: {command.name} got the answer {status}; {advice}"
             raise Refused(message, reply.status)
         if reply_bytes not in (None, len(reply.payload)):
             raise LinkError(

@@ -37,6 +37,13 @@ class Command(IntEnum):
     LOAD_COMMIT = 9
     CYCLES = 10
     RUN_DRIVES = 11
+    DESCRIBE = 12
+    LOAD_TRIAL = 13
+    CONFIRM = 14
+    REVERT = 15
+    MONITOR = 16
+    REPORT = 17
+    CLEAR_TRIP = 18
     CALL = 32
 
 
@@ -51,6 +58,10 @@ class Status(IntEnum):
     UNKNOWN_KERNEL = 7
     OTHER_MODEL = 8
     FLASH_FAILED = 9
+    UNSIGNED = 10
+    BAD_SIGNATURE = 11
+    OLDER_MODEL = 12
+    LOCKED = 13
 
 
 class Capability(IntFlag):
@@ -60,6 +71,7 @@ class Capability(IntFlag):
     LOAD = 8
     CYCLES = 16
     RUN_DRIVES = 32
+    SERVICE = 64
 
 
 class StateOrigin(IntEnum):
@@ -69,6 +81,42 @@ class StateOrigin(IntEnum):
     RESTORED = 1
     CARRIED_OVER = 2
     DISCARDED = 3
+
+
+class Trait(IntFlag):
+    HAS_KEY = 1
+    LOCKED = 2
+    UNSAVED_TRIP = 4
+
+
+class ModelOrigin(IntEnum):
+    NONE = 0
+    COMPILED_IN = 1
+    LOADED = 2
+    ON_TRIAL = 3
+
+
+class Form(IntEnum):
+    """What REPORT makes of a drive's health."""
+
+    RECORD = 0
+    ATA_STATUS = 1
+    ATA_DATA = 2
+    ATA_THRESHOLDS = 3
+    NVME_HEALTH = 4
+    NVME_LOG = 5
+    SCSI_LOG = 6
+    SCSI_SENSE = 7
+
+
+class Description(NamedTuple):
+    traits: Trait = Trait(0)
+    model_origin: int = ModelOrigin.NONE
+    passed_over: int = Status.OK
+    """Why start-up did not take the newest model in flash."""
+    counter: int = 0
+    lowest_counter: int = 0
+    trial_readings: int = 0
 
 
 class Identity(NamedTuple):
@@ -108,6 +156,16 @@ IDENTITY = Struct(
     "state_capacity" / Int16ul,
     "name" / GreedyBytes,
 )
+DESCRIPTION = Struct(
+    "traits" / Int8ul,
+    "model_origin" / Int8ul,
+    "passed_over" / Int8ul,
+    "counter" / Int32ul,
+    "lowest_counter" / Int32ul,
+    "trial_readings" / Int32ul,
+)
+LOAD_TRIAL = Struct("readings" / Int32ul)
+CONFIRM = Struct("model_id" / Int32ul)
 WORDS = GreedyRange(Int16ul)
 READ_STATE = Struct("first" / Int16ul, "count" / Int16ul)
 WRITE_STATE = Struct("model_id" / Int32ul, "first" / Int16ul, "words" / WORDS)

@@ -67,7 +67,7 @@ def open_serial(name: str, baud: int, timeout: float) -> Iterator[SerialWire]:
 
 
 def _advice(error: Exception) -> str:
-    if "exclusively lock" in str(error):
+    if "exclusively lock" in str(error) or "Access is denied" in str(error):  # POSIX, Windows
         return "(another program holds it); close that program"
     cause = os.strerror(number) if (number := getattr(error, "errno", None)) else error
     return (

@@ -50,12 +50,12 @@ def test_the_page_shows_a_real_exchange_and_every_code(ready):
 
 def test_identity(ready, model):
     status, payload = send(ready, 200, 1)
-    fields = (1, 1, 63, 177, 1600, 8, model.id, model.state_words, 5, 0, 4080, 16384)
+    fields = (1, 1, 127, 177, 1600, 8, model.id, model.state_words, 5, 0, 4080, 16384)
     assert (status, payload) == (0, struct.pack("<BBBBHHIHBBIH", *fields) + b"emulated core")
 
 
 def test_nothing_is_done_before_identify_or_without_a_model(board):
-    assert {send(board, n, n)[0] for n in range(2, 12)} == {Status.RESTARTED}
+    assert {send(board, n, n)[0] for n in range(2, 19)} == {Status.RESTARTED}
     assert send(board, 0, 1)[1][14] == 0
     assert {send(board, n, n)[0] for n in range(2, 7)} == {Status.NO_MODEL}
 
@@ -95,8 +95,8 @@ def test_bad_requests_change_nothing(ready, model):
     send(ready, 99, 3, reading(1, 5))
     before = send(ready, 100, 4, struct.pack("<HH", 0, words))
     requests = [
-        *((command, b"\0") for command in range(1, 12)),
-        *((0, b""), (11, b""), (12, b""), (3, b""), (9, b"")),
+        *((command, b"\0") for command in range(1, 19)),
+        *((0, b""), (11, b""), (19, b""), (3, b""), (9, b"")),
         *((3, reading(2, 9) + b"\0"), (3, reading(2, 9)[:-1]), (3, reading(2, 9), 8)),
         *((4, struct.pack("<HH", 1, words)), (4, b"\xff" * 4)),
         *((5, own + struct.pack("<HH", words, 1)), (5, own + bytes(3))),

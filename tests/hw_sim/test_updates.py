@@ -130,7 +130,7 @@ def test_power_cut_at_every_flash_operation_of_an_update(failing, earlier, tear)
         failing.restart()
         assert_works(device_on(failing), NEW)
     old = OLD.id if earlier else 0
-    assert len(booted) == 3 + -(-len(NEW.blob) // 16) + 1  # pages, blocks and the header
+    assert len(booted) == 3 + -(-(len(NEW.blob) + 4) // 16) + 1  # pages, blocks and the header
     assert booted == [old] * (len(booted) - 1) + [NEW.id if tear == "done" else old]
 
 
@@ -155,7 +155,7 @@ def test_power_cut_at_every_flash_operation_of_a_save(failing, tear):
             failing.start_from(failing.image())
         found.append(state_on(device_on(failing), OLD, 7))
     last = reference(OLD, 9 if tear == "done" else 6).state
-    assert len(found) > 16 and found == [reference(OLD, 6).state] * (len(found) - 1) + [last]
+    assert len(found) > 12 and found == [reference(OLD, 6).state] * (len(found) - 1) + [last]
 
 
 @pytest.mark.parametrize("reported", [True, False], ids=["silently", "openly"])
@@ -248,10 +248,8 @@ def test_the_golden_flash_still_boots(failing):
 def test_a_compiled_in_model_needs_no_flash_and_yields_to_a_loaded_one(tmp_path):
     export_c(OLD, tmp_path)
     write_firmware(tmp_path)
-    port = tmp_path / "firmware" / "ports" / "emulated_main.c"
-    source = port.read_text().replace("&board, NULL", "&board, &smart_model")
-    port.write_text(f'#include "../../smart_model.h"\n{source}')
-    image = build_emulated("cortex-m0", firmware_sources(tmp_path, tmp_path / "scratch"))
+    sources = firmware_sources(tmp_path, tmp_path / "scratch").with_model(tmp_path, "smart_model")
+    image = build_emulated("cortex-m0", sources)
     device = device_on(EmulatedBoard(image, Geometry(64, 0, 0)), OLD)
     assert not device.can(Capability.LOAD | Capability.SAVE_STATE)
     assert_works(device, OLD)

@@ -63,7 +63,7 @@ pf_status pf_serve_call(prefail_firmware *firmware, const pf_bytes *payload)
             call.out = scratch + out_at;
             call.blob = gathered;
             call.in = gathered + call.blob_size;
-            status = pf_run_call(&call, firmware->model, NULL);
+            status = pf_run_call(&call, firmware->model, firmware->risk);
             crc = prefail_crc32(0u, call.out, call.out_size);
         }
     }

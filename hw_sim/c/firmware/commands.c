@@ -2,23 +2,9 @@
 #include "calls_link.h"
 #include "firmware_internal.h"
 
-enum {
-    IDENTIFY = 1,
-    RESET,
-    STEP,
-    READ_STATE,
-    WRITE_STATE,
-    SAVE_STATE,
-    LOAD_BEGIN,
-    LOAD_DATA,
-    LOAD_COMMIT,
-    CYCLES,
-    RUN_DRIVES,
-    CALL = 32
-};
-
 #define PROTOCOL_VERSION 1u
-#define CAN_ALWAYS (1u | 2u | 16u | 32u) /* state CRC, WRITE_STATE, CYCLES and RUN_DRIVES */
+/* The state CRC, WRITE_STATE, CYCLES, RUN_DRIVES and SERVICE. */
+#define CAN_ALWAYS (1u | 2u | 16u | 32u | 64u)
 #define CAN_SAVE 4u
 #define CAN_LOAD 8u
 #define NAME_BYTES 64u
@@ -26,33 +12,27 @@ enum {
 #define MAX_READINGS \
     (PREFAIL_PAYLOAD_BYTES < 255u * RESULT_BYTES ? PREFAIL_PAYLOAD_BYTES / RESULT_BYTES : 255u)
 
-static void put(prefail_firmware *firmware, uint32_t value, unsigned size)
-{
-    pf_put(firmware->reply + firmware->reply_size, value, size);
-    firmware->reply_size += size;
-}
-
 static pf_status identify(prefail_firmware *firmware)
 {
     const prefail_model *const model = firmware->model;
     const char *const name = firmware->board->name;
-    const uint32_t capacity = pf_store_capacity(&firmware->model_store);
+    const uint32_t capacity = pf_model_capacity(firmware);
     const bool saves = firmware->board->state_slot_bytes != 0u;
     unsigned at;
-    put(firmware, PROTOCOL_VERSION, 1u);
-    put(firmware, PREFAIL_BLOB_VERSION, 1u);
-    put(firmware, CAN_ALWAYS | (saves ? CAN_SAVE : 0u) | (capacity != 0u ? CAN_LOAD : 0u), 1u);
-    put(firmware, MAX_READINGS, 1u);
-    put(firmware, PREFAIL_PAYLOAD_BYTES, 2u);
-    put(firmware, firmware->drives, 2u);
-    put(firmware, model != NULL ? model->id : 0u, 4u);
-    put(firmware, model != NULL ? model->state_words : 0u, 2u);
-    put(firmware, model != NULL ? model->input_count : 0u, 1u);
-    put(firmware, firmware->state_origin, 1u);
-    put(firmware, capacity, 4u);
-    put(firmware, capacity != 0u ? PREFAIL_STATE_WORDS : 0u, 2u);
+    pf_reply(firmware, PROTOCOL_VERSION, 1u);
+    pf_reply(firmware, PREFAIL_BLOB_VERSION, 1u);
+    pf_reply(firmware, CAN_ALWAYS | (saves ? CAN_SAVE : 0u) | (capacity != 0u ? CAN_LOAD : 0u), 1u);
+    pf_reply(firmware, MAX_READINGS, 1u);
+    pf_reply(firmware, PREFAIL_PAYLOAD_BYTES, 2u);
+    pf_reply(firmware, firmware->drives, 2u);
+    pf_reply(firmware, model != NULL ? model->id : 0u, 4u);
+    pf_reply(firmware, model != NULL ? model->state_words : 0u, 2u);
+    pf_reply(firmware, model != NULL ? model->input_count : 0u, 1u);
+    pf_reply(firmware, firmware->state_origin, 1u);
+    pf_reply(firmware, capacity, 4u);
+    pf_reply(firmware, capacity != 0u ? PREFAIL_STATE_WORDS : 0u, 2u);
     for (at = 0u; at < NAME_BYTES && name[at] != '\0'; at++) {
-        put(firmware, (uint8_t)name[at], 1u);
+        pf_reply(firmware, (uint8_t)name[at], 1u);
     }
     firmware->identified = true;
     firmware->timed_readings = 0u;
@@ -73,28 +53,33 @@ static uint32_t state_crc(const prefail_model *model, const uint16_t *state)
     return crc;
 }
 
-static void step_once(prefail_firmware *firmware, uint16_t *state, const uint8_t *reading)
+static const uint64_t *unpack_values(prefail_firmware *firmware, const uint8_t *reading)
 {
     const prefail_model *const model = firmware->model;
     const uint8_t *const missing = reading + 4;
     const uint8_t *raw = missing + (model->input_count + 7u) / 8u;
     uint64_t *const values = firmware->scratch.values;
-    prefail_result result;
-    uint32_t ticks;
     unsigned input;
     for (input = 0u; input < model->input_count; input++, raw += 6) {
         const bool is_missing = ((unsigned)missing[input / 8u] >> input % 8u & 1u) != 0u;
         values[input] = is_missing ? PREFAIL_MISSING : (uint64_t)pf_u16(raw + 4) << 32 | pf_u32(raw);
     }
-    ticks = prefail_port_clock();
-    result = prefail_step(model, state, pf_u32(reading), values);
+    return values;
+}
+
+static void step_once(prefail_firmware *firmware, uint16_t *state, const uint8_t *reading)
+{
+    const prefail_model *const model = firmware->model;
+    const uint64_t *const values = unpack_values(firmware, reading);
+    uint32_t ticks = prefail_port_clock();
+    const prefail_result result = prefail_step(model, state, pf_u32(reading), values);
     ticks = prefail_port_clock() - ticks;
     firmware->timed_readings++;
     firmware->total_ticks += ticks;
     firmware->worst_ticks = ticks > firmware->worst_ticks ? ticks : firmware->worst_ticks;
-    put(firmware, (uint32_t)result.score, 4u);
-    put(firmware, result.alarm ? 1u : 0u, 1u);
-    put(firmware, state_crc(model, state), 4u);
+    pf_reply(firmware, (uint32_t)result.score, 4u);
+    pf_reply(firmware, result.alarm ? 1u : 0u, 1u);
+    pf_reply(firmware, state_crc(model, state), 4u);
 }
 
 static pf_status step(prefail_firmware *firmware, uint16_t *state, const pf_bytes *payload)
@@ -148,7 +133,7 @@ static pf_status read_state(prefail_firmware *firmware, const uint16_t *state,
         return PF_BAD_REQUEST;
     }
     for (; word < end; word++) {
-        put(firmware, state[word], 2u);
+        pf_reply(firmware, state[word], 2u);
     }
     return PF_OK;
 }
@@ -172,6 +157,27 @@ static pf_status write_state(const prefail_model *model, uint16_t *state, const 
     return PF_OK;
 }
 
+/* One reading at a time, for a trial may end with it and so change the form of the next. */
+static pf_status monitor(prefail_firmware *firmware, uint32_t drive, const pf_bytes *payload)
+{
+    if (payload->size != pf_reading_bytes(firmware->model)) {
+        return PF_BAD_REQUEST;
+    }
+    (void)prefail_firmware_monitor(firmware, drive, pf_u32(payload->at),
+                                   unpack_values(firmware, payload->at));
+    prefail_health_save(&firmware->health[drive], firmware->reply + firmware->reply_size);
+    firmware->reply_size += PREFAIL_HEALTH_BYTES;
+    return PF_OK;
+}
+
+static pf_status clear_trip(prefail_firmware *firmware, uint32_t drive, const pf_bytes *payload)
+{
+    if (payload->size != 0u || prefail_firmware_health(firmware, drive) == NULL) {
+        return PF_BAD_REQUEST;
+    }
+    return prefail_firmware_clear_trip(firmware, drive) ? PF_OK : PF_FLASH_FAILED;
+}
+
 static pf_status drive_command(prefail_firmware *firmware, uint8_t command, uint32_t drive,
                                const pf_bytes *payload)
 {
@@ -180,13 +186,15 @@ static pf_status drive_command(prefail_firmware *firmware, uint8_t command, uint
         return firmware->model == NULL ? PF_NO_MODEL : PF_BAD_REQUEST;
     }
     switch (command) {
-    case STEP:
+    case PF_STEP:
         return step(firmware, state, payload);
-    case RUN_DRIVES:
+    case PF_RUN_DRIVES:
         return run_drives(firmware, state, payload);
-    case READ_STATE:
+    case PF_MONITOR:
+        return monitor(firmware, drive, payload);
+    case PF_READ_STATE:
         return read_state(firmware, state, payload);
-    case WRITE_STATE:
+    case PF_WRITE_STATE:
         return write_state(firmware->model, state, payload);
     default:
         if (payload->size != 0u) {
@@ -197,91 +205,69 @@ static pf_status drive_command(prefail_firmware *firmware, uint8_t command, uint
     }
 }
 
-static pf_status load_begin(prefail_firmware *firmware, const pf_bytes *payload)
-{
-    if (payload->size != 4u || pf_u32(payload->at) == 0u) {
-        return PF_BAD_REQUEST;
-    }
-    firmware->load_size = 0u;
-    if (pf_u32(payload->at) > pf_store_capacity(&firmware->model_store)) {
-        return PF_TOO_LARGE;
-    }
-    if (!pf_store_begin(&firmware->model_store)) {
-        return PF_FLASH_FAILED;
-    }
-    firmware->load_size = pf_u32(payload->at);
-    return PF_OK;
-}
-
-static pf_status load_data(prefail_firmware *firmware, const pf_bytes *payload)
-{
-    prefail_store *const store = &firmware->model_store;
-    uint32_t offset, size, known;
-    if (firmware->load_size == 0u || payload->size < 4u) {
-        return PF_BAD_REQUEST;
-    }
-    offset = pf_u32(payload->at);
-    size = payload->size - 4u;
-    if (offset > store->written || size > firmware->load_size - offset) {
-        return PF_BAD_REQUEST;
-    }
-    known = store->written - offset;
-    if (known < size && !pf_store_append(store, payload->at + 4 + known, size - known)) {
-        firmware->load_size = 0u;
-        return PF_FLASH_FAILED;
-    }
-    return PF_OK;
-}
-
-static pf_status load_commit(prefail_firmware *firmware)
-{
-    if (firmware->load_size == 0u || firmware->model_store.written != firmware->load_size) {
-        return PF_BAD_REQUEST;
-    }
-    firmware->load_size = 0u;
-    return pf_commit_model(firmware);
-}
-
 static pf_status cycles(prefail_firmware *firmware)
 {
-    put(firmware, firmware->board->clock_hertz, 4u);
-    put(firmware, firmware->timed_readings, 4u);
-    put(firmware, (uint32_t)firmware->total_ticks, 4u);
-    put(firmware, (uint32_t)(firmware->total_ticks >> 32), 4u);
-    put(firmware, firmware->worst_ticks, 4u);
+    pf_reply(firmware, firmware->board->clock_hertz, 4u);
+    pf_reply(firmware, firmware->timed_readings, 4u);
+    pf_reply(firmware, (uint32_t)firmware->total_ticks, 4u);
+    pf_reply(firmware, (uint32_t)(firmware->total_ticks >> 32), 4u);
+    pf_reply(firmware, firmware->worst_ticks, 4u);
     return PF_OK;
+}
+
+/* Nobody on the link is authenticated. A key therefore keeps them from clearing a trip, and a locked
+ * link from changing any drive's state as well. */
+static bool is_forbidden(uint8_t command)
+{
+    const bool changes_state = command == PF_RESET || command == PF_STEP ||
+                               command == PF_RUN_DRIVES || command == PF_WRITE_STATE ||
+                               command == PF_SAVE_STATE || command == PF_MONITOR;
+    return command == PF_CLEAR_TRIP ? PF_HAS_KEY || PF_IS_LOCKED : PF_IS_LOCKED && changes_state;
 }
 
 pf_status pf_execute(prefail_firmware *firmware, const uint8_t *request, uint32_t size)
 {
     const uint8_t command = request[1];
+    const uint32_t drive = pf_u16(request + 2);
     pf_bytes payload;
     payload.at = request + PF_REQUEST_HEADER_BYTES;
     payload.size = size - PF_REQUEST_HEADER_BYTES;
-    if (!firmware->identified && command != IDENTIFY) {
+    if (!firmware->identified && command != PF_IDENTIFY) {
         return PF_RESTARTED;
     }
+    if (is_forbidden(command)) {
+        return PF_LOCKED;
+    }
     switch (command) {
-    case RESET:
-    case STEP:
-    case RUN_DRIVES:
-    case READ_STATE:
-    case WRITE_STATE:
-        return drive_command(firmware, command, pf_u16(request + 2), &payload);
-    case LOAD_BEGIN:
-        return load_begin(firmware, &payload);
-    case LOAD_DATA:
-        return load_data(firmware, &payload);
-    case IDENTIFY:
+    case PF_RESET:
+    case PF_STEP:
+    case PF_RUN_DRIVES:
+    case PF_READ_STATE:
+    case PF_WRITE_STATE:
+    case PF_MONITOR:
+        return drive_command(firmware, command, drive, &payload);
+    case PF_LOAD_BEGIN:
+    case PF_LOAD_DATA:
+    case PF_LOAD_COMMIT:
+    case PF_LOAD_TRIAL:
+    case PF_CONFIRM:
+    case PF_REVERT:
+    case PF_DESCRIBE:
+        return pf_update_command(firmware, command, &payload);
+    case PF_REPORT:
+        return pf_report(firmware, drive, &payload);
+    case PF_CLEAR_TRIP:
+        return clear_trip(firmware, drive, &payload);
+    case PF_IDENTIFY:
         return payload.size == 0u ? identify(firmware) : PF_BAD_REQUEST;
-    case SAVE_STATE:
+    case PF_SAVE_STATE:
         return payload.size == 0u ? pf_save_states(firmware) : PF_BAD_REQUEST;
-    case LOAD_COMMIT:
-        return payload.size == 0u ? load_commit(firmware) : PF_BAD_REQUEST;
-    case CALL:
-        return firmware->model == NULL ? PF_NO_MODEL : pf_serve_call(firmware, &payload);
-    case CYCLES:
+    case PF_CYCLES:
         return payload.size == 0u ? cycles(firmware) : PF_BAD_REQUEST;
+#if !defined(PREFAIL_PUBLIC_KEY) && !defined(PREFAIL_LOCKED_LINK) /* it runs unsigned blobs */
+    case PF_SERVE_CALL:
+        return firmware->model != NULL ? pf_serve_call(firmware, &payload) : PF_NO_MODEL;
+#endif
     default:
         return PF_BAD_REQUEST;
     }

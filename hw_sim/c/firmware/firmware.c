@@ -1,21 +1,36 @@
 /* Start-up, and the loop that turns frames into replies. */
 #include "firmware_internal.h"
 
-void prefail_firmware_start(prefail_firmware *firmware, const prefail_board *board,
-                            const prefail_model *compiled_in)
+/* The longest frame, with every byte stuffed, and its two flags. */
+#define MAX_BYTES_A_POLL (2u * (4u + (uint32_t)PREFAIL_PAYLOAD_BYTES + 4u) + 2u)
+/* A retry or a damaged frame may lie before a request, and need not wait for a poll of its own. */
+#define MAX_REPLIES_A_POLL 2u
+
+void prefail_firmware_start_with_risk(prefail_firmware *firmware, const prefail_board *board,
+                                      const prefail_model *compiled_in,
+                                      const prefail_risk_table *risk)
 {
+    static const prefail_risk_table no_risk = {0u, 0u, 0u, NULL};
     firmware->board = board;
-    firmware->load_size = 0u;
+    firmware->compiled_in.model = compiled_in;
+    firmware->compiled_in.risk = risk != NULL ? risk : &no_risk;
+    firmware->compiled_in.counter = PREFAIL_MODEL_COUNTER;
     firmware->identified = false;
     firmware->reply_size = 0u;
     pf_receiver_clear(&firmware->receiver);
-    pf_store_open(&firmware->model_store, board, 0u, board->model_slot_bytes);
-    pf_store_open(&firmware->state_store, board, 2u * board->model_slot_bytes,
-                  board->state_slot_bytes);
-    pf_start_model(firmware, compiled_in);
+    pf_open_journal(&firmware->journal, board);
+    pf_restore_health(firmware);
+    pf_start_model(firmware);
 }
 
-static void answer(prefail_firmware *firmware, const uint8_t *request, uint32_t size)
+void prefail_firmware_start(prefail_firmware *firmware, const prefail_board *board,
+                            const prefail_model *compiled_in)
+{
+    prefail_firmware_start_with_risk(firmware, board, compiled_in, NULL);
+}
+
+/* Returns whether the request was carried out, and not only answered again. */
+static bool answer(prefail_firmware *firmware, const uint8_t *request, uint32_t size)
 {
     uint8_t *const reply = firmware->reply;
     const uint32_t crc = pf_u32(request + size);
@@ -29,19 +44,30 @@ static void answer(prefail_firmware *firmware, const uint8_t *request, uint32_t 
         reply[2] = (uint8_t)pf_execute(firmware, request, size);
     }
     pf_send(reply, firmware->reply_size);
+    return !is_retry;
 }
 
 void prefail_firmware_poll(prefail_firmware *firmware)
 {
     static const uint8_t damaged[] = {0u, PF_REPLY_BIT, PF_DAMAGED};
     const uint8_t *const request = firmware->receiver.bytes;
-    int byte;
-    while ((byte = prefail_port_read()) >= 0) {
-        const int32_t size = pf_receive(&firmware->receiver, (uint8_t)byte);
+    uint32_t bytes;
+    unsigned replies = 0u;
+    for (bytes = 0u; bytes < MAX_BYTES_A_POLL && replies < MAX_REPLIES_A_POLL; bytes++) {
+        const int byte = prefail_port_read();
+        int32_t size;
+        if (byte < 0) {
+            return;
+        }
+        size = pf_receive(&firmware->receiver, (uint8_t)byte);
         if (size == PF_FRAME_DAMAGED) {
             pf_send(damaged, sizeof damaged);
+            replies++;
         } else if (size >= PF_REQUEST_HEADER_BYTES && (request[1] & PF_REPLY_BIT) == 0) {
-            answer(firmware, request, (uint32_t)size);
+            if (answer(firmware, request, (uint32_t)size)) {
+                return;
+            }
+            replies++;
         }
     }
 }

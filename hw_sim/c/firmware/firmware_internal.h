@@ -1,9 +1,21 @@
-/* Shared by the firmware's own files. Nothing here is API. */
+/* Shared by the firmware's own files. Nothing here is API.
+ * The files are listed from the lowest layer up, and each calls only those before it. */
 #ifndef PREFAIL_FIRMWARE_INTERNAL_H
 #define PREFAIL_FIRMWARE_INTERNAL_H
 
 #include "prefail_firmware.h"
 #include "prefail_internal.h"
+
+#ifdef PREFAIL_PUBLIC_KEY
+#define PF_HAS_KEY true
+#else
+#define PF_HAS_KEY false
+#endif
+#ifdef PREFAIL_LOCKED_LINK
+#define PF_IS_LOCKED true
+#else
+#define PF_IS_LOCKED false
+#endif
 
 typedef enum pf_status {
     PF_OK,
@@ -15,8 +27,34 @@ typedef enum pf_status {
     PF_BAD_MODEL,
     PF_UNKNOWN_KERNEL,
     PF_OTHER_MODEL,
-    PF_FLASH_FAILED
+    PF_FLASH_FAILED,
+    PF_UNSIGNED,
+    PF_BAD_SIGNATURE,
+    PF_OLDER_MODEL,
+    PF_LOCKED
 } pf_status;
+
+enum {
+    PF_IDENTIFY = 1,
+    PF_RESET,
+    PF_STEP,
+    PF_READ_STATE,
+    PF_WRITE_STATE,
+    PF_SAVE_STATE,
+    PF_LOAD_BEGIN,
+    PF_LOAD_DATA,
+    PF_LOAD_COMMIT,
+    PF_CYCLES,
+    PF_RUN_DRIVES,
+    PF_DESCRIBE,
+    PF_LOAD_TRIAL,
+    PF_CONFIRM,
+    PF_REVERT,
+    PF_MONITOR,
+    PF_REPORT,
+    PF_CLEAR_TRIP,
+    PF_SERVE_CALL = 32
+};
 
 enum { PF_FRESH, PF_RESTORED, PF_CARRIED_OVER, PF_DISCARDED };
 enum { PF_REQUEST_HEADER_BYTES = 4, PF_REPLY_HEADER_BYTES = 3, PF_REPLY_BIT = 0x80 };
@@ -33,25 +71,74 @@ void pf_receiver_clear(prefail_receiver *receiver);
 int32_t pf_receive(prefail_receiver *receiver, uint8_t byte);
 void pf_send(const uint8_t *body, uint32_t size);
 
-/* store.c */
-void pf_store_open(prefail_store *store, const prefail_board *board, uint32_t offset,
-                   uint32_t slot_bytes);
-uint32_t pf_store_capacity(const prefail_store *store);
-/* The record in a slot, if it is whole. The newest is in the slot that is not spare. */
-bool pf_store_read(const prefail_store *store, unsigned slot, pf_bytes *record);
-bool pf_store_begin(prefail_store *store);
-bool pf_store_append(prefail_store *store, const uint8_t *data, uint32_t size);
-/* Shows what was appended, in place. It takes no effect until the commit. */
-bool pf_store_finish(prefail_store *store, pf_bytes *record);
-bool pf_store_commit(prefail_store *store);
+/* records.c */
+enum { PF_PLAIN_RECORD = 1, PF_EXTENDED_RECORD = 2, PF_RECORD_ALIGNMENT = 16 };
+/* Whether a header lies at `start` whose record ends by `end`. Its data may still be damaged. */
+bool pf_find_record(const prefail_board *board, uint32_t start, uint32_t end,
+                    prefail_record *record);
+bool pf_is_whole(const prefail_board *board, const prefail_record *record);
+bool pf_is_blank(const prefail_board *board, uint32_t start, uint32_t end);
+/* The caller fills in the writer's record first: its start, size, generation and version. */
+bool pf_begin_record(prefail_writer *writer);
+/* Once it has been given the last byte, the data can be read in place. */
+bool pf_append(prefail_writer *writer, const uint8_t *data, uint32_t size);
+/* Writes the header. Until then a restart finds no record. */
+bool pf_seal_record(prefail_writer *writer);
+
+/* journal.c */
+typedef bool pf_entry_writer(prefail_firmware *firmware, const void *contents);
+void pf_open_journal(prefail_journal *journal, const prefail_board *board);
+/* The data of the newest entry, which is empty if there is none. */
+void pf_newest_entry(const prefail_journal *journal, pf_bytes *entry);
+/* Calls `write` to append `size` bytes to the journal's writer, and again if the flash fails. */
+pf_status pf_add_entry(prefail_firmware *firmware, uint32_t size, pf_entry_writer *write,
+                       const void *contents);
+
+/* states.c */
+/* The first takes the drives' histories from flash, and the second from the model that ran. */
+void pf_resume_with(prefail_firmware *firmware, const prefail_candidate *candidate);
+void pf_switch_to(prefail_firmware *firmware, const prefail_candidate *candidate);
+/* Restores what belongs to no model: each drive's health, and the lowest counter. */
+void pf_restore_health(prefail_firmware *firmware);
+pf_status pf_save_states(prefail_firmware *firmware);
+/* Saves the health and the counter even if the histories have to be left out. */
+bool pf_save_health(prefail_firmware *firmware);
+
+/* signed_models.c */
+void pf_raise_counter(prefail_firmware *firmware, uint32_t counter);
+/* Narrows `blob` from a signed model to the model inside. With a key, it must be rightly signed. */
+pf_status pf_open_signed(pf_bytes *blob, uint32_t *counter);
 
 /* models.c */
-void pf_start_model(prefail_firmware *firmware, const prefail_model *compiled_in);
+void pf_start_model(prefail_firmware *firmware);
+uint32_t pf_model_capacity(const prefail_firmware *firmware);
+pf_status pf_begin_update(prefail_firmware *firmware, uint32_t size);
 pf_status pf_commit_model(prefail_firmware *firmware);
-pf_status pf_save_states(prefail_firmware *firmware);
+pf_status pf_try_model(prefail_firmware *firmware, uint32_t readings);
+
+/* monitor.c has only public functions. */
+
+/* reports.c */
+pf_status pf_report(prefail_firmware *firmware, uint32_t drive, const pf_bytes *payload);
+
+/* updates.c: the commands that load a model and end its trial. */
+pf_status pf_update_command(prefail_firmware *firmware, uint8_t command, const pf_bytes *payload);
 
 /* commands.c: carries out a request, and appends any payload to the reply. */
 pf_status pf_execute(prefail_firmware *firmware, const uint8_t *request, uint32_t size);
+
+#define PF_HEALTH_DRIVES(firmware) (sizeof(firmware)->health / sizeof(firmware)->health[0])
+
+static inline uint32_t pf_round_up(uint32_t offset, uint32_t power_of_two)
+{
+    return (offset + power_of_two - 1u) & ~(power_of_two - 1u);
+}
+
+/* The most data that a record in such a slot can have. */
+static inline uint32_t pf_capacity(uint32_t slot_bytes)
+{
+    return slot_bytes != 0u ? slot_bytes - PREFAIL_HEADER_BYTES : 0u;
+}
 
 static inline uint32_t pf_reading_bytes(const prefail_model *model)
 {
@@ -63,6 +150,12 @@ static inline void pf_put(uint8_t *at, uint32_t value, unsigned size)
     for (; size != 0u; size--, value >>= 8) {
         *at++ = (uint8_t)value;
     }
+}
+
+static inline void pf_reply(prefail_firmware *firmware, uint32_t value, unsigned size)
+{
+    pf_put(firmware->reply + firmware->reply_size, value, size);
+    firmware->reply_size += size;
 }
 
 #endif

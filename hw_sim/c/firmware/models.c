@@ -1,5 +1,14 @@
-/* The active model and its drives' states: at start-up, at an update, and saved to flash. */
+/* Which model runs: at start-up, after an update, and when a trial ends.
+ *
+ *   1. An update erases and writes only the spare slot, and checks the model where it lies.
+ *   2. A model on trial runs from that slot before its header is written. Confirming writes it.
+ *   3. So a power cut at any moment leaves the old model, or the new one if it was confirmed.
+ *
+ * An extended record ends in a note: the id of the model that was compiled in when it was loaded.
+ */
 #include "firmware_internal.h"
+
+#define NOTE_BYTES 4u
 
 static bool fits(const prefail_model *model)
 {
@@ -7,159 +16,234 @@ static bool fits(const prefail_model *model)
            pf_reading_bytes(model) <= PREFAIL_PAYLOAD_BYTES;
 }
 
-static pf_status load(prefail_model *model, const pf_bytes *blob)
+static uint32_t compiled_in_id(const prefail_firmware *firmware)
 {
-    const prefail_status status = prefail_load(model, blob->at, blob->size);
-    if (status != PREFAIL_OK) {
-        return status == PREFAIL_ERROR_KERNEL ? PF_UNKNOWN_KERNEL : PF_BAD_MODEL;
-    }
-    return fits(model) ? PF_OK : PF_TOO_LARGE;
+    return firmware->compiled_in.model != NULL ? firmware->compiled_in.model->id : 0u;
 }
 
-static void activate(prefail_firmware *firmware, const prefail_model *model)
+static uint32_t slot_start(const prefail_firmware *firmware, unsigned slot)
 {
-    uint32_t words;
-    firmware->model = model;
-    firmware->state_origin = PF_FRESH;
-    firmware->drives = 0u;
-    if (model != NULL) {
-        for (words = model->state_words;
-             words <= PREFAIL_STATE_WORDS && firmware->drives < PREFAIL_MAX_DRIVES;
-             words += model->state_words) {
-            firmware->drives++;
+    return slot != 0u ? firmware->board->model_slot_bytes : 0u;
+}
+
+static bool has_note(const prefail_record *record)
+{
+    return record->version == PF_EXTENDED_RECORD && record->size >= NOTE_BYTES;
+}
+
+/* The signature is checked first, so the loader never sees a stranger's bytes. */
+static pf_status load(const prefail_firmware *firmware, const prefail_record *record,
+                      prefail_slot *slot)
+{
+    pf_bytes blob;
+    pf_status opened;
+    prefail_status loaded;
+    blob.at = firmware->board->flash + record->data;
+    blob.size = record->size - (has_note(record) ? NOTE_BYTES : 0u);
+    opened = pf_open_signed(&blob, &slot->candidate.counter);
+    if (opened != PF_OK) {
+        return opened;
+    }
+    if (PF_HAS_KEY && slot->candidate.counter < firmware->lowest_counter) {
+        return PF_OLDER_MODEL;
+    }
+    loaded = prefail_load(&slot->model, blob.at, blob.size);
+    if (loaded != PREFAIL_OK) {
+        return loaded == PREFAIL_ERROR_KERNEL ? PF_UNKNOWN_KERNEL : PF_BAD_MODEL;
+    }
+    (void)prefail_risk_load(&slot->risk, &slot->model, blob.at, blob.size);
+    slot->candidate.model = &slot->model;
+    slot->candidate.risk = &slot->risk;
+    return fits(&slot->model) ? PF_OK : PF_TOO_LARGE;
+}
+
+/* With a key the counters tell. Without one, a firmware that brings another compiled-in model than
+ * the note names was installed after the slot was written. */
+static bool compiled_in_is_newer(const prefail_firmware *firmware, const prefail_record *record,
+                                 const prefail_slot *slot)
+{
+    if (firmware->compiled_in.model == NULL) {
+        return false;
+    }
+    if (PF_HAS_KEY) {
+        return slot->candidate.counter <= firmware->compiled_in.counter;
+    }
+    if (!has_note(record)) {
+        return firmware->compiled_in.counter != 0u;
+    }
+    return pf_u32(firmware->board->flash + record->data + record->size - NOTE_BYTES) !=
+           compiled_in_id(firmware);
+}
+
+/* Reads both slots' headers, and makes the slot that is not the newest the spare one. */
+static void find_records(prefail_firmware *firmware, prefail_record records[2])
+{
+    const prefail_board *const board = firmware->board;
+    unsigned slot;
+    firmware->generation = 0u;
+    firmware->spare = 0u;
+    for (slot = 0u; slot < 2u; slot++) {
+        const uint32_t start = slot_start(firmware, slot);
+        if (!pf_find_record(board, start, start + board->model_slot_bytes, &records[slot]) ||
+            !pf_is_whole(board, &records[slot])) {
+            records[slot].version = 0u;
+        } else if (records[slot].generation >= firmware->generation) {
+            firmware->generation = records[slot].generation;
+            firmware->spare = (uint8_t)(slot ^ 1u);
         }
     }
 }
 
-/* Gives a drive as much of a saved state as the active model may use. */
-static void adopt(prefail_firmware *firmware, uint32_t drive, const uint8_t *saved, size_t size)
+void pf_start_model(prefail_firmware *firmware)
 {
-    uint16_t *const state = prefail_firmware_state(firmware, drive);
-    if (prefail_restore(firmware->model, state, saved, size) == PREFAIL_OK) {
-        firmware->state_origin = PF_RESTORED;
-    } else if (prefail_carry_over(firmware->model, state, saved, size) == PREFAIL_OK) {
-        firmware->state_origin = PF_CARRIED_OVER;
-    } else {
-        prefail_reset(firmware->model, state);
-        firmware->state_origin = PF_DISCARDED;
+    prefail_record records[2];
+    unsigned slot, tries;
+    if (firmware->compiled_in.model != NULL && !fits(firmware->compiled_in.model)) {
+        firmware->compiled_in.model = NULL;
     }
-}
-
-static void reset_from(prefail_firmware *firmware, uint32_t drive)
-{
-    for (; drive < firmware->drives; drive++) {
-        prefail_reset(firmware->model, prefail_firmware_state(firmware, drive));
-    }
-}
-
-/* The record is each drive's prefail_save, one after another. */
-static void restore_states(prefail_firmware *firmware)
-{
-    const prefail_store *const store = &firmware->state_store;
-    pf_bytes rest;
-    uint32_t drive = 0u;
-    if (pf_store_read(store, store->spare ^ 1u, &rest)) {
-        for (; drive < firmware->drives && rest.size >= PREFAIL_SAVED_BYTES(0); drive++) {
-            const uint32_t size = (uint32_t)PREFAIL_SAVED_BYTES(pf_u16(rest.at + 2));
-            if (size > rest.size) {
-                break;
-            }
-            adopt(firmware, drive, rest.at, size);
-            rest.at += size;
-            rest.size -= size;
+    firmware->confirmed = &firmware->compiled_in;
+    firmware->passed_over = PF_OK;
+    firmware->trial_readings = 0u;
+    firmware->load_size = 0u;
+    pf_raise_counter(firmware, firmware->compiled_in.counter);
+    find_records(firmware, records);
+    /* The older slot serves if this build refuses the newer one's model. */
+    for (slot = firmware->spare ^ 1u, tries = 0u; tries < 2u; slot ^= 1u, tries++) {
+        pf_status status;
+        if (records[slot].version == 0u) {
+            continue;
         }
-    }
-    reset_from(firmware, drive);
-}
-
-void pf_start_model(prefail_firmware *firmware, const prefail_model *compiled_in)
-{
-    prefail_store *const store = &firmware->model_store;
-    const prefail_model *model = compiled_in != NULL && fits(compiled_in) ? compiled_in : NULL;
-    unsigned slot = store->spare ^ 1u;
-    unsigned tries;
-    /* The older slot serves if this build cannot run the newer one's model. */
-    for (tries = 0u; tries < 2u; tries++, slot ^= 1u) {
-        pf_bytes blob;
-        if (pf_store_read(store, slot, &blob) &&
-            load(&firmware->slot_models[slot], &blob) == PF_OK) {
-            model = &firmware->slot_models[slot];
-            store->spare = (uint8_t)(slot ^ 1u);
+        status = load(firmware, &records[slot], &firmware->slots[slot]);
+        if (status == PF_OK &&
+            compiled_in_is_newer(firmware, &records[slot], &firmware->slots[slot])) {
+            status = PF_OLDER_MODEL;
+            tries++; /* the other slot is older still */
+        }
+        if (status == PF_OK) {
+            firmware->confirmed = &firmware->slots[slot].candidate;
+            firmware->spare = (uint8_t)(slot ^ 1u);
             break;
         }
+        if (firmware->passed_over == PF_OK) {
+            firmware->passed_over = (uint8_t)status;
+        }
     }
-    activate(firmware, model);
-    restore_states(firmware);
+    pf_raise_counter(firmware, firmware->confirmed->counter);
+    pf_resume_with(firmware, firmware->confirmed);
 }
 
-static void switch_model(prefail_firmware *firmware, const prefail_model *model)
+/* A model that fills the slot goes without its note, unless it would then lose at start-up. */
+uint32_t pf_model_capacity(const prefail_firmware *firmware)
 {
-    const prefail_model *const old = firmware->model;
-    uint8_t *const saved = firmware->scratch.saved;
-    uint32_t kept = firmware->drives;
-    uint32_t done;
-    activate(firmware, model);
-    kept = kept < firmware->drives ? kept : firmware->drives;
-    for (done = 0u; done < kept; done++) {
-        /* States move in place, so start at the end that they move towards. */
-        const uint32_t drive = model->state_words > old->state_words ? kept - 1u - done : done;
-        (void)prefail_save(old, firmware->states + drive * old->state_words, saved,
-                           sizeof firmware->scratch.saved);
-        adopt(firmware, drive, saved, PREFAIL_SAVED_BYTES(old->state_words));
+    const uint32_t capacity = pf_capacity(firmware->board->model_slot_bytes);
+    const bool needs_note = !PF_HAS_KEY && firmware->compiled_in.counter != 0u;
+    return needs_note && capacity != 0u ? capacity - NOTE_BYTES : capacity;
+}
+
+pf_status pf_begin_update(prefail_firmware *firmware, uint32_t size)
+{
+    prefail_record *const record = &firmware->update.record;
+    const bool takes_note = size + NOTE_BYTES <= pf_capacity(firmware->board->model_slot_bytes);
+    firmware->load_size = 0u;
+    if (size > pf_model_capacity(firmware)) {
+        return PF_TOO_LARGE;
     }
-    reset_from(firmware, kept);
+    prefail_firmware_revert(firmware); /* a model on trial runs from the slot to be erased */
+    firmware->update.board = firmware->board;
+    record->start = slot_start(firmware, firmware->spare);
+    record->size = takes_note ? size + NOTE_BYTES : size;
+    record->version = takes_note ? PF_EXTENDED_RECORD : PF_PLAIN_RECORD;
+    record->generation = firmware->generation + 1u;
+    if (!pf_begin_record(&firmware->update)) {
+        return PF_FLASH_FAILED;
+    }
+    firmware->load_size = size;
+    return PF_OK;
+}
+
+static pf_status check_update(prefail_firmware *firmware, prefail_slot *slot)
+{
+    const prefail_candidate *const old = firmware->confirmed;
+    uint8_t note[NOTE_BYTES];
+    pf_status status;
+    firmware->load_size = 0u;
+    pf_put(note, compiled_in_id(firmware), NOTE_BYTES);
+    if (has_note(&firmware->update.record) && !pf_append(&firmware->update, note, NOTE_BYTES)) {
+        return PF_FLASH_FAILED;
+    }
+    status = load(firmware, &firmware->update.record, slot);
+    if (PF_HAS_KEY && status == PF_OK && old->model != NULL &&
+        slot->candidate.counter == old->counter && slot->model.id != old->model->id) {
+        return PF_OLDER_MODEL;
+    }
+    return status;
+}
+
+/* Once the spare slot's header is written and its model is active. */
+static void keep_active_model(prefail_firmware *firmware)
+{
+    firmware->confirmed = firmware->active;
+    firmware->generation++;
+    firmware->spare ^= 1u;
+    firmware->passed_over = PF_OK;
+    firmware->trial_readings = 0u;
+    firmware->keeps_old_histories = false;
+    if (PF_HAS_KEY) {
+        /* Should this save fail, the slot itself still tells start-up the counter. */
+        pf_raise_counter(firmware, firmware->active->counter);
+        (void)pf_save_health(firmware);
+    }
 }
 
 pf_status pf_commit_model(prefail_firmware *firmware)
 {
-    prefail_store *const store = &firmware->model_store;
-    prefail_model *const model = &firmware->slot_models[store->spare];
-    pf_bytes blob;
-    const pf_status status = pf_store_finish(store, &blob) ? load(model, &blob) : PF_FLASH_FAILED;
+    prefail_slot *const slot = &firmware->slots[firmware->spare];
+    const pf_status status = check_update(firmware, slot);
     if (status != PF_OK) {
         return status;
     }
-    if (!pf_store_commit(store)) {
+    if (!pf_seal_record(&firmware->update)) {
         return PF_FLASH_FAILED;
     }
-    switch_model(firmware, model);
+    pf_switch_to(firmware, &slot->candidate);
+    keep_active_model(firmware);
     return PF_OK;
 }
 
-pf_status pf_save_states(prefail_firmware *firmware)
+pf_status pf_try_model(prefail_firmware *firmware, uint32_t readings)
 {
-    prefail_store *const store = &firmware->state_store;
-    uint8_t *const saved = firmware->scratch.saved;
-    pf_bytes record;
-    uint32_t drive, size;
-    bool written;
-    if (firmware->model == NULL) {
-        return PF_NO_MODEL;
+    prefail_slot *const slot = &firmware->slots[firmware->spare];
+    const uint32_t drives = firmware->drives;
+    const pf_status status = check_update(firmware, slot);
+    if (status == PF_OK) {
+        const bool saved = pf_save_states(firmware) == PF_OK; /* for the old model to return to */
+        pf_switch_to(firmware, &slot->candidate);
+        firmware->keeps_old_histories = firmware->state_origin == PF_DISCARDED ||
+                                        (saved && firmware->drives < drives);
+        firmware->trial_readings = readings;
     }
-    size = (uint32_t)PREFAIL_SAVED_BYTES(firmware->model->state_words);
-    if (size * firmware->drives > pf_store_capacity(store)) {
-        return PF_TOO_LARGE;
-    }
-    written = pf_store_begin(store);
-    for (drive = 0u; written && drive < firmware->drives; drive++) {
-        (void)prefail_save(firmware->model, prefail_firmware_state(firmware, drive), saved, size);
-        written = pf_store_append(store, saved, size);
-    }
-    written = written && pf_store_finish(store, &record) && pf_store_commit(store);
-    return written ? PF_OK : PF_FLASH_FAILED;
+    return status;
 }
 
-bool prefail_firmware_save(prefail_firmware *firmware) { return pf_save_states(firmware) == PF_OK; }
-
-const prefail_model *prefail_firmware_model(const prefail_firmware *firmware)
+bool prefail_firmware_confirm(prefail_firmware *firmware)
 {
-    return firmware->model;
+    if (firmware->active == firmware->confirmed) {
+        return true;
+    }
+    if (!pf_seal_record(&firmware->update)) {
+        prefail_firmware_revert(firmware);
+        return false;
+    }
+    keep_active_model(firmware);
+    return true;
 }
 
-uint16_t *prefail_firmware_state(prefail_firmware *firmware, uint32_t drive)
+void prefail_firmware_revert(prefail_firmware *firmware)
 {
-    if (drive >= firmware->drives) {
-        return NULL;
+    firmware->trial_readings = 0u;
+    if (firmware->keeps_old_histories) {
+        pf_resume_with(firmware, firmware->confirmed);
+    } else if (firmware->active != firmware->confirmed) {
+        pf_switch_to(firmware, firmware->confirmed);
     }
-    return firmware->states + drive * firmware->model->state_words;
 }

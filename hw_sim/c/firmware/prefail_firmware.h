@@ -1,15 +1,18 @@
-/* The reference firmware: the serial protocol, model update and saved state, over prefail_port.h.
+/* The reference firmware: the serial protocol, model updates, saved state and the drives'
+ * health, over prefail_port.h.
  *
  *     static prefail_firmware firmware;
  *     prefail_firmware_start(&firmware, &board, NULL);
  *     for (;;) prefail_firmware_poll(&firmware);
  *
- * The link has no authentication: it is for the lab. Call everything from one thread.
+ * Call everything from one thread. Without a key in prefail_key.h, anyone on the link can replace
+ * the model; and unless PREFAIL_LOCKED_LINK is defined, anyone can rewrite the drives' states.
  */
 #ifndef PREFAIL_FIRMWARE_H
 #define PREFAIL_FIRMWARE_H
 
-#include "prefail.h"
+#include "prefail_health.h"
+#include "prefail_key.h"
 #include "prefail_port.h"
 
 #ifdef __cplusplus
@@ -25,6 +28,13 @@ extern "C" {
 #endif
 #ifndef PREFAIL_MAX_DRIVES
 #define PREFAIL_MAX_DRIVES 8u
+#endif
+
+/* The counter of the compiled-in model. A firmware with a key refuses models with a lower one.
+ * Without a key, any value but 0 says that the compiled-in model is newer than a model in flash
+ * that does not record which firmware loaded it. */
+#ifndef PREFAIL_MODEL_COUNTER
+#define PREFAIL_MODEL_COUNTER 0u
 #endif
 
 #if PREFAIL_PAYLOAD_BYTES < 96 || PREFAIL_PAYLOAD_BYTES > 32767
@@ -46,24 +56,63 @@ typedef struct prefail_receiver {
     bool overflowed;
 } prefail_receiver;
 
-/* A record in flash that is replaced whole or not at all. */
-typedef struct prefail_store {
+/* Where a record lies in flash. Offsets count from the board's `flash`. */
+typedef struct prefail_record {
+    uint32_t start;
+    uint32_t data;
+    uint32_t size; /* of the data */
+    uint32_t generation;
+    uint32_t crc;
+    uint8_t version; /* 0 if there is no record */
+} prefail_record;
+
+typedef struct prefail_writer {
     const prefail_board *board;
-    uint32_t offset;
-    uint32_t slot_bytes;
-    uint32_t generation; /* the highest in either slot */
-    uint32_t written;    /* bytes of the next record so far */
-    uint8_t spare;       /* the slot that takes the next record */
-    uint8_t block[PREFAIL_BLOCK_BYTES];
-} prefail_store;
+    prefail_record record;
+    uint32_t written;
+    uint32_t last_offset; /* of the last flash operation, and so of any that failed */
+    uint8_t unit[PREFAIL_HEADER_BYTES];
+} prefail_writer;
+
+typedef struct prefail_journal {
+    prefail_writer writer;
+    prefail_record newest;
+    uint32_t generation;
+    uint32_t next; /* a page starts here, or the rest of the page is blank */
+} prefail_journal;
+
+/* A model that the firmware can run: the compiled-in one, or that of a slot. */
+typedef struct prefail_candidate {
+    const prefail_model *model; /* NULL if there is none */
+    const prefail_risk_table *risk;
+    uint32_t counter;
+} prefail_candidate;
+
+typedef struct prefail_slot {
+    prefail_candidate candidate;
+    prefail_model model;
+    prefail_risk_table risk;
+} prefail_slot;
 
 typedef struct prefail_firmware {
     const prefail_board *board;
     const prefail_model *model;
-    prefail_model slot_models[2];
-    prefail_store model_store;
-    prefail_store state_store;
-    uint32_t load_size; /* 0 unless an update is under way */
+    const prefail_risk_table *risk;
+    prefail_policy policy;
+    const prefail_candidate *active;
+    const prefail_candidate *confirmed; /* differs from the active one during a trial */
+    prefail_candidate compiled_in;
+    prefail_slot slots[2];
+    prefail_writer update;
+    prefail_journal journal;
+    uint32_t generation;     /* the highest in either model slot */
+    uint32_t lowest_counter; /* that a signed model may have */
+    uint32_t trial_readings; /* left before the trial ends; 0 for no limit */
+    uint32_t load_size;      /* 0 unless an update is under way */
+    uint8_t spare;           /* the model slot that takes the next update */
+    uint8_t passed_over;     /* why start-up did not take the newest model in flash, or 0 */
+    bool keeps_old_histories; /* the model on trial cannot hand all histories back */
+    bool has_unsaved_trip;
     uint32_t drives;
     uint8_t state_origin;
     bool identified;
@@ -74,6 +123,9 @@ typedef struct prefail_firmware {
     uint32_t reply_size;
     uint8_t reply[3u + PREFAIL_PAYLOAD_BYTES];
     prefail_receiver receiver;
+    /* No state is smaller than 8 words. */
+    prefail_health health[PREFAIL_MAX_DRIVES < PREFAIL_STATE_WORDS / 8u ? PREFAIL_MAX_DRIVES
+                                                                        : PREFAIL_STATE_WORDS / 8u];
     uint16_t states[PREFAIL_STATE_WORDS];
     union {
         uint8_t saved[PREFAIL_SAVED_BYTES(PREFAIL_STATE_WORDS)];
@@ -82,21 +134,47 @@ typedef struct prefail_firmware {
     } scratch;
 } prefail_firmware;
 
-/* Takes the newest sound model in flash, or else `compiled_in`, which may be NULL, and restores
- * saved state. It writes no flash. `board` must stay in place. */
+/* Chooses a model, and restores the drives' states and health. It writes no flash. The newest sound
+ * model in flash runs, unless `compiled_in`, which may be NULL, is newer. `board` must stay in
+ * place. */
 void prefail_firmware_start(prefail_firmware *firmware, const prefail_board *board,
                             const prefail_model *compiled_in);
 
-/* Answers the requests that have arrived, and returns when no byte waits. */
+/* The same, with the compiled-in model's risk table. Without its table, that model reports no risk
+ * and trips at its own threshold. */
+void prefail_firmware_start_with_risk(prefail_firmware *firmware, const prefail_board *board,
+                                      const prefail_model *compiled_in,
+                                      const prefail_risk_table *risk);
+
+/* Answers a request, if one has arrived. So that a watchdog can be served between polls, it carries
+ * out at most one request, and reads no more bytes than the longest frame has. */
 void prefail_firmware_poll(prefail_firmware *firmware);
 
-/* For the controller's own calls of prefail_step. A poll may change both, so ask again after one.
- * They give NULL if there is no model, or no room for that drive. */
+/* For the controller's own calls of prefail_step. A poll, a reading or the end of a trial may
+ * change both, so ask each time. They give NULL if there is no model, or no room for that drive. */
 const prefail_model *prefail_firmware_model(const prefail_firmware *firmware);
 uint16_t *prefail_firmware_state(prefail_firmware *firmware, uint32_t drive);
 
-/* Writes every drive's state to flash, whole or not at all. Each call erases: mind the wear. */
+/* Takes a drive's reading in service: steps the predictor, and applies the health policy. A new trip
+ * is written to flash before this returns; if that fails, each later reading tries again. It
+ * returns false if there is no model, or no room for that drive. */
+bool prefail_firmware_monitor(prefail_firmware *firmware, uint32_t drive, uint32_t tick,
+                              const uint64_t *values);
+
+/* What to hand to the encoders of prefail_encoders.h, or NULL if there is no such drive. */
+const prefail_health *prefail_firmware_health(const prefail_firmware *firmware, uint32_t drive);
+
+/* Clears a drive's health, trip included, in RAM and in flash. On failure the trip stays. */
+bool prefail_firmware_clear_trip(prefail_firmware *firmware, uint32_t drive);
+
+/* Writes every drive's state and health to flash, whole or not at all. */
 bool prefail_firmware_save(prefail_firmware *firmware);
+
+/* These end a model's trial: the first keeps it for good, and the second returns to the old model.
+ * If the flash fails, confirming returns false and the old model is back. With no model on trial,
+ * they do nothing. */
+bool prefail_firmware_confirm(prefail_firmware *firmware);
+void prefail_firmware_revert(prefail_firmware *firmware);
 
 #ifdef __cplusplus
 }

@@ -1,5 +1,6 @@
 /* The program of the board around each emulated core. */
 #include "../prefail_firmware.h"
+#include "compiled_in.h"
 
 static prefail_firmware firmware;
 static prefail_board board = {"emulated core", (const uint8_t *)0x50000000u, 0u, 0u, 0u, 0u};
@@ -13,7 +14,7 @@ void run(uint32_t page_bytes, uint32_t model_slot_bytes, uint32_t state_slot_byt
         board.page_bytes = page_bytes;
         board.model_slot_bytes = model_slot_bytes;
         board.state_slot_bytes = state_slot_bytes;
-        prefail_firmware_start(&firmware, &board, NULL);
+        prefail_firmware_start_with_risk(&firmware, &board, COMPILED_IN, MODEL_RISK);
     }
     prefail_firmware_poll(&firmware);
 }

@@ -1,5 +1,6 @@
 /* The program of QEMU's microbit machine. Link it with microbit.c and microbit.ld. */
 #include "../prefail_firmware.h"
+#include "compiled_in.h"
 #include "microbit.h"
 
 static prefail_firmware firmware;
@@ -10,7 +11,7 @@ void on_reset(void);
 void on_reset(void)
 {
     microbit_start();
-    prefail_firmware_start(&firmware, &microbit_board, NULL);
+    prefail_firmware_start_with_risk(&firmware, &microbit_board, COMPILED_IN, MODEL_RISK);
     for (;;) {
         prefail_firmware_poll(&firmware);
         microbit_sleep_until_a_byte();

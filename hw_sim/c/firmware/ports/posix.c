@@ -13,7 +13,8 @@
 
 #include "posix.h"
 
-enum { PAGE_BYTES = 256, STATE_SLOT_BYTES = 65536 };
+#define PAGE_BYTES (PREFAIL_BLOCK_BYTES > 256u ? PREFAIL_BLOCK_BYTES : 256u)
+#define STATE_SLOT_BYTES 65536u
 
 static prefail_board board = {"POSIX pty", NULL, PAGE_BYTES, 0u, STATE_SLOT_BYTES, 1000000000u};
 static uint8_t *flash;
@@ -104,7 +105,7 @@ static void open_terminal(void)
 
 const prefail_board *posix_open(const char *flash_path, uint32_t model_bytes)
 {
-    const uint32_t slot_bytes = model_bytes + PREFAIL_BLOCK_BYTES;
+    const uint32_t slot_bytes = model_bytes + PREFAIL_HEADER_BYTES;
     board.model_slot_bytes = (slot_bytes + PAGE_BYTES - 1u) / PAGE_BYTES * PAGE_BYTES;
     open_flash(flash_path);
     open_terminal();
@@ -117,6 +118,9 @@ bool posix_wait(void)
 {
     struct pollfd waits[2] = {{STDIN_FILENO, POLLIN, 0}, {0, POLLIN, 0}};
     ssize_t size;
+    if (received_at < received_size) {
+        return true;
+    }
     waits[1].fd = terminal;
     if (poll(waits, 2u, -1) > 0 && waits[0].revents != 0 &&
         read(STDIN_FILENO, received, sizeof received) <= 0) {

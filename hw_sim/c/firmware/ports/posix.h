@@ -8,7 +8,7 @@
 const prefail_board *posix_open(const char *flash_path, uint32_t model_bytes);
 const char *posix_terminal_path(void);
 
-/* Waits for bytes or a signal. Returns false once standard input has closed. */
+/* Waits for a signal, or until a byte can be read. Returns false once standard input has closed. */
 bool posix_wait(void);
 void posix_flush(void);
 

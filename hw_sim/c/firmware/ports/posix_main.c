@@ -10,6 +10,7 @@
 #include <string.h>
 
 #include "../prefail_firmware.h"
+#include "compiled_in.h"
 #include "posix.h"
 
 static prefail_firmware firmware;
@@ -32,7 +33,7 @@ int main(int argc, char **argv)
     board = posix_open(argv[1], (uint32_t)strtoul(argv[2], NULL, 10));
     on_reset.sa_handler = want_restart;
     sigaction(SIGUSR1, &on_reset, NULL);
-    prefail_firmware_start(&firmware, board, NULL);
+    prefail_firmware_start_with_risk(&firmware, board, COMPILED_IN, MODEL_RISK);
     puts(posix_terminal_path());
     fflush(stdout);
 
@@ -40,7 +41,7 @@ int main(int argc, char **argv)
         if (restart_wanted) {
             restart_wanted = 0;
             memset(&firmware, 0xA5, sizeof firmware);
-            prefail_firmware_start(&firmware, board, NULL);
+            prefail_firmware_start_with_risk(&firmware, board, COMPILED_IN, MODEL_RISK);
         }
         prefail_firmware_poll(&firmware);
         posix_flush();

@@ -1,0 +1,25 @@
+"""Make a key pair, to sign models with.
+
+It writes the private key to NAME.key and the public one to NAME.pub, both as Ed25519 keys in PEM.
+If PREFAIL_KEY_PASSPHRASE is set, the private key is encrypted with it."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from ...host.wording import printable
+
+EXAMPLES = ("prefail keygen -o maker",)
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("-o", "--output", metavar="NAME", required=True)
+
+
+def run(args: Namespace) -> int:
+    from ...hw_sim.signing import write_new_keys
+
+    private, public = Path(f"{args.output}.key"), Path(f"{args.output}.pub")
+    write_new_keys(private, public)
+    print(printable(f"{private}: keep it secret and backed up; `prefail sign` takes it"))
+    print(printable(f"{public}: build it into the firmware with `prefail firmware --key`"))
+    return 0

@@ -1,0 +1,39 @@
+"""Sign a model, for firmware that was built with a public key.
+
+Give each model a higher counter than the last, for a device refuses a model that is older than the
+one it has. `prefail flash` takes the signed file."""
+
+from argparse import ArgumentParser, Namespace
+
+from ...host.files import write_whole
+from ...host.wording import printable
+from .. import values
+from ..arguments import add_model
+
+EXAMPLES = (
+    "prefail keygen -o release",
+    "prefail sign model.pfm --key release.key --counter 1 -o model.pfu",
+)
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add_model(parser)
+    add = parser.add_argument
+    add("--key", required=True, metavar="FILE", help="a private Ed25519 key in PEM")
+    add("--counter", required=True, type=values.count, metavar="N", help="this model's number")
+    add("-o", "--output", required=True, metavar="FILE", help="the signed model, a .pfu file")
+
+
+def run(args: Namespace) -> int:
+    from pathlib import Path
+
+    from ...edge.errors import PrefailError
+    from ...hw_sim.link.update import Update
+    from ...hw_sim.signing import read_private_key, sign
+
+    signed = sign(Update.load(args.model).model, args.counter, read_private_key(args.key))
+    if Path(args.output).exists() and Path(args.output).samefile(args.key):
+        raise PrefailError(f"{args.output}: this is the key; give another --output")
+    write_whole(args.output, signed.to_bytes())
+    print(printable(f"{args.output}: model {signed.model.id:08x}, signed as number {args.counter}"))
+    return 0

@@ -1,0 +1,1 @@
+"""A virtual drive for real tools: the reference firmware behind ATA, NVMe or SAS commands."""

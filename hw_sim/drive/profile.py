@@ -1,0 +1,68 @@
+"""What a virtual drive says of itself, and what each of its interfaces is given."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple, Protocol
+
+from ..link.messages import Form
+
+REVISION = "VIRT"
+SECTOR_BYTES = 512
+DEFAULT_ATTRIBUTE = 253
+DEFAULT_LOG_PAGE = 0xE0
+
+
+@dataclass(frozen=True)
+class Profile:
+    model: str = "Prefail virtual drive"
+    serial: str = "VIRTUAL0"
+    capacity_bytes: int = 10**12
+    values: Mapping[str, int] = field(default_factory=dict)
+    """The last reading, by column."""
+    attribute: int = DEFAULT_ATTRIBUTE
+    log_page: int = DEFAULT_LOG_PAGE
+    fault: str | None = None
+
+    @property
+    def sectors(self) -> int:
+        return min(max(self.capacity_bytes // SECTOR_BYTES, 1), (1 << 48) - 1)
+
+    @property
+    def rotation_rate(self) -> int:
+        """Histories do not record it. In ATA and SCSI alike, 1 stands for a solid-state drive."""
+        return 1 if "SSD" in self.model.upper() or "nvme_temperature" in self.values else 7200
+
+    @property
+    def celsius(self) -> int | None:
+        found = self._common("nvme_temperature", 194, 0xFF)
+        return found if found is not None and found < 0xFF else None
+
+    @property
+    def hours(self) -> int | None:
+        return self._common("nvme_power_on_hours", 9, 0xFF_FFFF)
+
+    @property
+    def power_cycles(self) -> int | None:
+        return self._common("nvme_power_cycles", 12, 0xFFFF_FFFF)
+
+    def _common(self, nvme: str, ata: int, mask: int) -> int | None:
+        """A value that every interface reports. ATA drives pack other things above it."""
+        packed = self.values.get(f"smart_{ata}_raw")
+        return self.values.get(nvme, None if packed is None else packed & mask)
+
+
+class Report(Protocol):
+    """Asks the firmware's encoders for the drive's health in one form."""
+
+    def __call__(self, form: Form, argument: int = 0, own_page: bytes = b"") -> bytes: ...
+
+
+class Answer(NamedTuple):
+    data: bytes = b""
+    status: int = 0
+    sense: bytes = b""
+
+
+def text_field(text: str, size: int) -> bytes:
+    """Printable ASCII, padded with spaces, as all three standards have it."""
+    return bytes(ord(c) if " " <= c <= "~" else ord("?") for c in text[:size].ljust(size))
