@@ -11,7 +11,7 @@ from ..readers.formats import format_of
 from ..readers.identity import is_placeholder_serial, squeezed
 from ..readers.problems import NoReadings, NotDriveData, ThresholdsOnly
 from ..readers.reports.files import REPORT_FORMATS, read_reports
-from ..readers.reports.report import Report
+from ..readers.reports.report import BEHIND_CONTROLLER, Report
 from ..readers.sources import Source, find_sources
 from .smartctl import Device, Smartctl
 
@@ -26,6 +26,7 @@ class Drive:
     """Model and serial number, or None where they cannot be trusted to name one drive."""
     reports: list[Report] = field(default_factory=list)
     """In the order in which they were made."""
+    live: bool = False
 
     @property
     def latest(self) -> Report:
@@ -39,15 +40,15 @@ def find_drives(
     targets: Sequence[str],
     smartctl: Smartctl,
     tally: Tally,
-    device_type: str | None = None,
+    device_types: Sequence[str] = (),
     serial: str | None = None,
     encoding: str | None = None,
 ) -> list[Drive]:
     """The drives behind the devices and files, or else all of this machine's."""
-    names = [target for target in dict.fromkeys(targets) if _is_device(target)]
+    names = [target for target in dict.fromkeys(targets) if _is_device(target, device_types)]
     files = [target for target in targets if target not in names]
     saved = list(_saved_reports(files, encoding, tally))
-    devices = [Device(name, device_type) for name in names] if targets else smartctl.scan()
+    devices = _devices(names, device_types) if targets else smartctl.scan()
     live = smartctl.read(devices)
     for report in (*saved, *live):
         if serial and is_placeholder_serial(report.serial):
@@ -58,9 +59,18 @@ def find_drives(
     return drives
 
 
-def _is_device(target: str) -> bool:
+def _devices(names: list[str], types: Sequence[str]) -> list[Device]:
+    """Types that pick a controller's disk apply to every device; others pair up if they can."""
+    if len(types) == len(names) and not any(map(BEHIND_CONTROLLER.search, types)):
+        return list(map(Device, names, types))
+    return [Device(name, kind) for name in names for kind in dict.fromkeys(types) or [None]]
+
+
+def _is_device(target: str, types: Sequence[str]) -> bool:
     path = Path(target)
     if path.is_block_device() or path.is_char_device():
+        return True
+    if types and path.is_file() and not path.stat().st_size:  # it can be no saved report
         return True
     return target.startswith(DEVICE_PREFIXES) and not path.exists() and "*" not in target
 
@@ -90,7 +100,7 @@ def _reports_in(source: Source, encoding: str | None, tally: Tally) -> list[Repo
     if reports := [item for item in items if isinstance(item, Report)]:
         return reports
     raise NotDriveData(
-        f"{source.name}: is no report of smartctl, smartd, nvme-cli or Ceph; "
+        f"{source.name}: is no report of smartctl or of a tool that collects its values; "
         "for a table of readings, use `prefail score`"
     )
 
@@ -121,10 +131,10 @@ def _live_drives(reports: list[Report]) -> list[Drive]:
     drives: list[Drive] = []
     for group in groups.values():
         if _spread(group, HOURS) > 1 or _spread(group, POWER_CYCLES):
-            drives += (Drive(None, [report]) for report in group)
+            drives += (Drive(None, [report], live=True) for report in group)
         else:
             best = max(group, key=lambda report: (report.passed is False, bool(report.values)))
-            drives.append(Drive(_key(best), [best]))
+            drives.append(Drive(_key(best), [best], live=True))
     return drives
 
 

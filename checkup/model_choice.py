@@ -1,7 +1,7 @@
-"""Which model, if any, may judge a drive."""
+"""Which models, if any, may judge a drive."""
 
 import json
-import re
+import pkgutil
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -9,10 +9,20 @@ from pathlib import Path
 from ..edge.model import Model
 from ..readers.identity import same_model
 from ..readers.reports.report import ATA, Report
-from .indicators import is_hard_disk
+from .drive_kinds import is_hard_disk, is_seagate
 
 SHIPPED = Path(__file__).with_name("models")
 CARD_VERSION = 1
+PACKED_MODEL = "packed"
+# Each shipped model, and the name of its card.
+CARDS = {
+    "seagate-first-look": "hard-disks",
+    "seagate-history": "hard-disks",
+    "hdd-first-look": "hard-disks",
+    "hdd-history": "hard-disks",
+    "st4000dm000": "st4000dm000",
+    "mixed-hdd": "mixed-hdd",
+}
 
 
 @dataclass(frozen=True)
@@ -25,15 +35,21 @@ class Candidate:
 
     @classmethod
     def load(cls, path: str | Path) -> "Candidate":
-        model = Model.load(path)
+        """From a file, or else the shipped model of that name."""
+        if str(path) in CARDS and not Path(path).exists():
+            return shipped_model(str(path))
+        return cls.of(Path(path).name, Model.load(path))
+
+    @classmethod
+    def of(cls, name: str, model: Model) -> "Candidate":
         known = model.notes.get("drive_model")
-        return cls(Path(path).name, model, (str(known),) if known else ())
+        return cls(name, model, (str(known),) if known else ())
 
     def learnt_from(self, report: Report) -> bool | None:
         """Whether drives of this model were in the training data; None if nobody can tell."""
         if not self.drive_models or not report.model:
             return None
-        return any(same_model(known, report.model) for known in self.drive_models)
+        return _is_among(report.model, self.drive_models)
 
     def objection(self, report: Report) -> str | None:
         """Why the model must not score this drive."""
@@ -50,23 +66,33 @@ class Candidate:
 
 
 @cache
-def shipped_models() -> tuple[Candidate, Candidate]:
-    """The model of one Seagate drive model, and that of a mixed fleet."""
-
-    def load(name: str) -> Candidate:
-        card = json.loads((SHIPPED / f"{name}.json").read_bytes())
-        return Candidate(name, Model.load(SHIPPED / f"{name}.pfm"), tuple(card["applies_to"]), True)
-
-    return load("st4000dm000"), load("mixed-hdd")
+def _is_among(drive_model: str, known: tuple[str, ...]) -> bool:
+    return any(same_model(one, drive_model) for one in known)
 
 
-def shipped_model_for(report: Report) -> Candidate:
-    seagate, mixed = shipped_models()
-    # Whether 187 and 188 are there, and what they count, depends on the maker.
-    complete = all(column in report.values for column in seagate.model.columns)
-    if complete and seagate.learnt_from(report):
-        return seagate
-    if mixed.learnt_from(report):
-        return mixed
-    by_seagate = re.match(r"seagate|st\d", report.model or "", re.IGNORECASE)
-    return seagate if complete and by_seagate else mixed
+def packaged_file(name: str) -> bytes:
+    """A file of the `models` folder, which in a bundle lies inside an archive."""
+    return pkgutil.get_data(__name__.rpartition(".")[0], f"models/{name}") or b""
+
+
+def packed_model() -> Candidate | None:
+    """The model that `prefail bundle --model` put into this bundle, if any."""
+    try:
+        name, blob = (packaged_file(f"{PACKED_MODEL}.{ending}") for ending in ("name", "pfm"))
+    except OSError:
+        return None
+    if name.decode() in CARDS and shipped_model(name.decode()).model.blob == blob:
+        return shipped_model(name.decode())
+    return Candidate.of(name.decode(), Model(blob))
+
+
+@cache
+def shipped_model(name: str) -> Candidate:
+    card = json.loads(packaged_file(f"{CARDS[name]}.json"))
+    return Candidate(name, Model(packaged_file(f"{name}.pfm")), tuple(card["applies_to"]), True)
+
+
+def shipped_models_for(report: Report) -> tuple[Candidate, Candidate]:
+    """For a hard disk: the model that needs one reading, and the one that looks for growth."""
+    family = "seagate" if is_seagate(report) else "hdd"
+    return shipped_model(f"{family}-first-look"), shipped_model(f"{family}-history")

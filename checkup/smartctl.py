@@ -7,13 +7,14 @@ import subprocess
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from datetime import datetime
+from pathlib import Path
 from typing import NamedTuple
 
 from ..edge.errors import PrefailError
 from ..host.tally import Tally
 from ..readers.formats import format_of
 from ..readers.reports.files import REPORT_FORMATS, read_reports
-from ..readers.reports.report import Report
+from ..readers.reports.report import NVME, Report
 from ..readers.reports.smartctl_json import DISK_FAILING, NOT_READ
 from ..readers.sources import Source
 
@@ -21,56 +22,101 @@ TIMEOUT_SECONDS = 120
 DRIVES_AT_ONCE = 8
 NO_JSON = b"UNRECOGNIZED OPTION"  # from versions before 7.0
 SCAN_LINE = re.compile(r"^(?:# )?(\S+) -d (\S+)", re.MULTILINE)
+SYSFS = Path("/sys/class/block")
+# Device statistics hold an SSD's wear, and -a leaves them out.
+EVERYTHING = ("-a", "-l", "devstat")
+# A drive's maker chooses the id of its NVMe log of Prefail's health. This is the virtual drive's.
+VIRTUAL_DRIVE, VIRTUAL_LOG = re.compile("prefail", re.IGNORECASE), 0xE0
 
 
 class Device(NamedTuple):
     name: str
     type: str | None = None
+    unprobed: bool = False
+    """A scan listed it without opening it, and so calls even a SATA drive on Linux `scsi`."""
 
     def __str__(self) -> str:
         """Drives behind one controller share its name, and differ in their type."""
         return f"{self.name} [{self.type}]" if self.type and "," in self.type else self.name
 
 
+def likely_types(device: Device) -> list[str | None]:
+    """The types to try in turn, so that smartctl need not work one out.
+
+    It does that by sending INQUIRY and IDENTIFY DEVICE before it looks at the power mode, which
+    can spin a sleeping disk up. It takes a drive for SATA if the vendor is "ATA", and so do we.
+    """
+    if device.type and not (device.unprobed and device.type == "scsi"):
+        return [device.type]
+    folder = (SYSFS / Path(device.name).resolve().name / "device").resolve()
+    try:
+        vendor = (folder / "vendor").read_text(errors="replace").strip()
+    except OSError:
+        return ["sat", "scsi"] if device.type else [None]
+    if vendor.startswith("0x") or re.search(r"/usb\d", folder.as_posix()):
+        return [device.type]  # smartctl knows these by their name or USB id, with no command
+    return ["sat" if vendor == "ATA" else "scsi"]
+
+
 class Smartctl:
-    def __init__(self, program: str = "smartctl", wake: bool = False) -> None:
-        self._program = program
-        self._power = [] if wake else ["-n", "standby"]
+    def __init__(
+        self, program: str = "smartctl", wake: bool = False, health_log: int | None = None
+    ) -> None:
+        self._program, self._wake, self._health_log = program, wake, health_log
 
     def scan(self) -> list[Device]:
-        # Plain --scan calls every SATA drive on Linux a SCSI one, which hides its attributes.
+        """`--scan-open` probes each drive, which may wake it. Plain `--scan` opens none."""
+        option = "--scan-open" if self._wake else "--scan"
         try:
-            finished = self._run(["--scan-open"])
+            finished = self._run([option])
         except subprocess.TimeoutExpired:
             raise PrefailError(
-                f"{self._program} --scan-open did not end in {TIMEOUT_SECONDS} s; name the devices"
+                f"{self._program} {option} did not end in {TIMEOUT_SECONDS} s; name the devices"
             ) from None
         output = finished.stdout.decode(errors="replace")
         try:
             if finished.returncode:
                 raise ValueError(f"exit status {finished.returncode}")
-            if not output.lstrip().startswith("{"):
-                return [Device(*found) for found in SCAN_LINE.findall(output)]
-            entries = json.loads(output).get("devices", [])
-            return [Device(str(e["name"]), str(e.get("type", "")) or None) for e in entries]
+            if output.lstrip().startswith("{"):
+                entries = json.loads(output).get("devices", [])
+                found = [(str(entry["name"]), str(entry.get("type", ""))) for entry in entries]
+            else:
+                found = SCAN_LINE.findall(output)
         except (ValueError, LookupError, TypeError, RecursionError) as error:
             raise PrefailError(
-                f"{self._program} --scan-open gave no list of drives ({error}); name the devices"
+                f"{self._program} {option} gave no list of drives ({error}); name the devices"
             ) from None
+        return [Device(name, kind or None, not self._wake) for name, kind in found]
 
     def read(self, devices: Sequence[Device]) -> list[Report]:
         with ThreadPoolExecutor(DRIVES_AT_ONCE) as pool:
             return list(pool.map(self._read, devices))
 
     def _read(self, device: Device) -> Report:
-        kind = ["-d", device.type] if device.type else []
-        name = f"./{device.name}" if device.name.startswith("-") else device.name
-        try:
-            report = _report(self._run(["-a", *self._power, *kind, name]))
-        except subprocess.TimeoutExpired:
-            report = Report(problem=f"smartctl gave no answer in {TIMEOUT_SECONDS} s")
+        report = Report()
+        for kind in [device.type] if self._wake else likely_types(device):
+            report = self._ask(device.name, kind, *EVERYTHING)
+            if report.values or report.model or report.is_asleep:
+                break
+        log = VIRTUAL_LOG if VIRTUAL_DRIVE.search(report.model or "") else self._health_log
+        if report.protocol == NVME and report.values and log is not None:
+            page = self._ask(device.name, report.device_type, "-l", f"nvmelog,{log:#x},512")
+            report.values |= page.values
         report.device = str(device)
         report.time = report.time or datetime.now().replace(microsecond=0)
+        return report
+
+    def _ask(self, name: str, kind: str | None, *what: str) -> Report:
+        options = [
+            *what,
+            *(() if self._wake else ("-n", "standby")),
+            *(("-d", kind) if kind else ()),
+        ]
+        try:
+            report = _report(self._run([*options, f"./{name}" if name.startswith("-") else name]))
+        except subprocess.TimeoutExpired:
+            report = Report(problem=f"smartctl gave no answer in {TIMEOUT_SECONDS} s")
+        report.device_type = kind or report.device_type
         return report
 
     def _run(self, arguments: list[str]) -> subprocess.CompletedProcess[bytes]:
@@ -83,7 +129,7 @@ class Smartctl:
             )
 
         try:
-            finished = run("--json")
+            finished = run("--json=o")  # with the text, for warnings that the JSON lacks
             return run() if finished.returncode == 1 and NO_JSON in finished.stdout else finished
         except OSError as error:
             raise PrefailError(

@@ -1,47 +1,49 @@
 """One drive's verdict, from its own word, its standard's indicators and a model."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
+from typing import Any
 
-from ..edge.fixed import TICK_MAX
 from ..edge.pipeline import Op
-from ..edge.predictor import Prediction, Predictor
-from ..host.reasons import reasons
 from ..readers.reports.report import ATA, NVME, SAS, Report
+from . import hard_disks
+from .course import Course
+from .drive_kinds import is_hard_disk
 from .drives import HOURS, Drive
-from .history import HistoryStore, Reading
-from .indicators import (
-    AT_RISK,
-    FAILING,
-    OK,
-    UNKNOWN,
-    Finding,
-    can_tell_health,
-    counter_findings,
-    is_hard_disk,
-    standard_findings,
-)
-from .model_choice import Candidate, shipped_model_for
+from .findings import OK, UNKNOWN, VERDICTS, Finding
+from .history import Baseline, History, HistoryStore, Reading
+from .indicators import can_tell_health, standard_findings
+from .model_choice import Candidate, shipped_models_for
+from .predicting import EPOCH, Opinion
 
-VERDICTS = (FAILING, AT_RISK, UNKNOWN, OK)  # the worst first
-ENOUGH_DAYS = 7
-EPOCH = datetime(1970, 1, 1)
+# The shipped models learnt growth from a month of readings. A user's model is trusted sooner.
+FULL_HISTORY, ENOUGH_HISTORY = timedelta(days=27), timedelta(days=6)
 STANDARDS = {
     NVME: "the NVMe standard's own health indicators (critical warning, media errors, spare, wear)",
     SAS: "the SCSI standard's own health indicators (status, uncorrected errors, grown defects)",
-    ATA: "the ATA standard's own health indicators (status, thresholds, self-tests)",
+    ATA: "the ATA standard's own health indicators (status, thresholds, error counters, wear)",
 }
 
 
 @dataclass
 class Checkup:
     report: Report
+    key: str | None = None
     findings: list[Finding] = field(default_factory=list)
-    history_days: int = 0
-    """The days that have a reading, this one included."""
-    candidate: Candidate | None = None
-    prediction: Prediction | None = None
+    times: list[datetime] = field(default_factory=list)
+    """When the drive was read, this time included."""
+    opinion: Opinion | None = None
+    accepted: datetime | None = None
+    last: dict[str, Any] | None = None
+    """For a drive that gave no reading: its JSON entry from the last check in which it did."""
+    vanished: bool = False
+    covered: bool = False
+    """It is a RAID volume, and its disks were read."""
+
+    @property
+    def history_days(self) -> int:
+        return len({time.date() for time in self.times})
 
     @property
     def verdict(self) -> str:
@@ -56,95 +58,103 @@ class Checkup:
         return {True: "PASSED", False: "FAILED", None: None}[self.report.passed]
 
 
-def check_drive(drive: Drive, store: HistoryStore | None, given: Candidate | None) -> Checkup:
-    """With no model given, a hard disk gets the shipped one that suits it best."""
+def check_drive(
+    drive: Drive, store: HistoryStore | None, given: Candidate | None, accept: bool = False
+) -> Checkup:
+    """With no model given, a hard disk gets the shipped ones. `accept` sets its baseline."""
     report = drive.latest
-    checkup = Checkup(report)
-    history = _history(drive, store)
-    checkup.history_days = len({reading.time.date() for reading in history})
+    course = _course(drive, store, accept)
+    checkup = Checkup(report, drive.key, times=[reading.time for reading in course.readings])
+    checkup.accepted = course.baseline and course.baseline.time
     findings = checkup.findings
-    findings += standard_findings(report, history)
+    findings += standard_findings(report, course)
     if problem := report.problem or drive.reports[-1].problem:
         when = "" if report.problem else " in the latest report"
         findings.append(Finding(UNKNOWN, f"no reading{when}: {problem}"))
     if not report.values:
         return checkup
-    candidate = given or (shipped_model_for(report) if is_hard_disk(report) else None)
-    if candidate and (objection := candidate.objection(report)):
-        findings.append(Finding(OK, f"model {candidate.name} was not used: {objection}"))
-        candidate = None
-    if candidate:
-        findings += _model_findings(checkup, candidate, history)
+    candidates = [given] if given else _shipped(report, course)
+    if candidates and (objection := candidates[0].objection(report)):
+        findings.append(Finding(OK, f"model {candidates[0].name} was not used: {objection}"))
+        candidates = []
+    if candidates:
+        opinions = (Opinion.of(candidate, course) for candidate in candidates)
+        checkup.opinion = max(opinions, key=lambda opinion: (opinion.alarm, opinion.risk_ppm or 0))
+        findings += checkup.opinion.findings(report, course)
     else:
         findings.append(Finding(OK, f"judged by {STANDARDS[report.protocol or ATA]}, not a model"))
         if not can_tell_health(report):
             findings.append(Finding(UNKNOWN, "the report holds none of those indicators"))
-    if report.protocol == ATA:
-        # The limits stand in for a model until it can see growth, and where it is unproven.
-        proven = candidate is not None and (given is not None or candidate.learnt_from(report))
-        limits = is_hard_disk(report) and not (proven and checkup.history_days >= ENOUGH_DAYS)
-        findings += counter_findings(report, history, limits)
-    findings += (Finding(OK, remark) for remark in _remarks(drive, report, history))
+    short = course.span < (ENOUGH_HISTORY if given else FULL_HISTORY)
+    if is_hard_disk(report):
+        limits = _limits(report, checkup.opinion, short)
+        findings += course.findings(hard_disks.error_counters(report, limits))
+    if candidates and short and (not given or _uses_growth(given)):
+        findings.append(Finding(OK, _short_history(checkup.history_days)))
+    findings += (Finding(OK, remark) for remark in _remarks(drive, course, accept))
     return checkup
 
 
-def _history(drive: Drive, store: HistoryStore | None) -> list[Reading]:
+def _course(drive: Drive, store: HistoryStore | None, accept: bool) -> Course:
     """The readings up to the one that is judged, which comes last."""
     latest = drive.latest
     if not latest.values:
-        return []
+        return Course([], None, ())
     now = Reading(latest.time or EPOCH, latest.values)
     others = [Reading(r.time, r.values) for r in drive.reports if r.time and r.values]
-    readings = [*others, now]
+    history = History([*others, now])
     if store and drive.key:
-        readings = store.add(drive.key, readings)
-    earlier = (reading for reading in readings if reading.time < now.time)
-    return [*sorted(earlier, key=lambda reading: reading.time), now]
+        test = list(latest.failed_self_test) if latest.failed_self_test else None
+        history = store.add(drive.key, history.readings, Baseline(*now, test) if accept else None)
+    earlier = (reading for reading in history.readings if reading.time < now.time)
+    readings = [*sorted(earlier, key=lambda reading: reading.time), now]
+    return Course(readings, history.baseline, hard_disks.packed_counters(latest))
 
 
-def _model_findings(
-    checkup: Checkup, candidate: Candidate, history: Sequence[Reading]
-) -> Iterator[Finding]:
-    model, report, name = candidate.model, checkup.report, candidate.name
-    cadence = timedelta(seconds=model.pipeline.cadence_seconds)
-    ticks = {min(max((time - EPOCH) // cadence, 0), TICK_MAX): values for time, values in history}
-    predictor = Predictor(model)
-    predictions = [predictor.step(tick, values) for tick, values in ticks.items()]
-    checkup.candidate, checkup.prediction = candidate, predictions[-1]
-    score, alarm = predictions[-1]
-    if alarm:
-        causes = "; ".join(reason.text for reason in reasons(model, list(ticks.items())))
-        yield Finding(AT_RISK, f"model {name} predicts a failure{causes and ': '}{causes}")
-    else:
-        limit = model.alarm.threshold
-        yield Finding(OK, f"model {name} raises no alarm: its score {score:,} is below {limit:,}")
-    known = candidate.learnt_from(report)
-    if known is False:
-        yield Finding(
-            OK,
-            f"model {name} is outside its training data: it did not learn how "
-            f"{report.model} fails, so its measured accuracy does not apply",
-        )
-    elif known is None and candidate.drive_models:
-        yield Finding(OK, f"model {name} may be outside its training data: the drive is not named")
-    if absent := [column for column in model.columns if column not in report.values]:
-        yield Finding(OK, f"the drive does not report {', '.join(absent)}, which the model reads")
-    uses_growth = any(f.op not in (Op.LEVEL, Op.LOG_LEVEL) for _, f in model.pipeline.features)
-    if uses_growth and len(ticks) == 1:
-        yield Finding(OK, "too little history: the model looks for growth, and has one reading")
-    elif uses_growth and checkup.history_days < ENOUGH_DAYS:
-        days = f"{checkup.history_days} of the {ENOUGH_DAYS} days"
-        yield Finding(OK, f"short history: {days} that slow growth takes to show")
+def _shipped(report: Report, course: Course) -> list[Candidate]:
+    """Until the history is full, growth may only add to what the first look says."""
+    if not is_hard_disk(report):
+        return []
+    first_look, with_history = shipped_models_for(report)
+    if course.span >= FULL_HISTORY:
+        return [with_history]
+    one_day = course.readings[0].time.date() == course.readings[-1].time.date()
+    return [first_look] if one_day else [first_look, with_history]
 
 
-def _remarks(drive: Drive, report: Report, history: Sequence[Reading]) -> Iterator[str]:
+def _limits(report: Report, opinion: Opinion | None, short: bool) -> dict[str, int]:
+    """Fixed limits stand in for a model until it can see growth, and where it is blind."""
+    if opinion is None:
+        return hard_disks.STRICT_LIMITS
+    candidate = opinion.candidate
+    if short and not (candidate.shipped and candidate.learnt_from(report)):
+        return hard_disks.STRICT_LIMITS
+    unread = hard_disks.STRICT_LIMITS.keys() - candidate.model.columns if candidate.shipped else ()
+    limits = {name: hard_disks.STRICT_LIMITS[name] for name in unread}
+    return limits | hard_disks.LIMITS if short else limits
+
+
+def _uses_growth(candidate: Candidate) -> bool:
+    return any(f.op not in (Op.LEVEL, Op.LOG_LEVEL) for _, f in candidate.model.pipeline.features)
+
+
+def _short_history(days: int) -> str:
+    if days == 1:
+        return "too little history to see growth, which tells more than the counts: check again"
+    return f"short history: {days} days of readings may not show slow growth"
+
+
+def _remarks(drive: Drive, course: Course, accept: bool) -> Iterator[str]:
+    report = drive.latest
+    yield from report.notes
     if report.passed and report.passed_is_inferred:
         yield "PASSED is only smartctl's check of the thresholds: a bridge hid the drive's own word"
     if report.passed is not False and any(r.passed is False for r in drive.reports):
         yield "the drive said FAILED in an earlier report"
     if drive.key is None:
-        yield "no history is kept, for want of a serial number that is this drive's alone"
+        what = "nothing was accepted and no history is kept" if accept else "no history is kept"
+        yield f"{what}, for want of a serial number that is this drive's alone"
     for name in HOURS:
-        hours = [reading.values[name] for reading in history[-2:] if name in reading.values]
+        hours = [reading.values[name] for reading in course.readings[-2:] if name in reading.values]
         if len(hours) == 2 and hours[1] < hours[0]:
             yield "its power-on hours fell: the counters were reset, or this is another drive"

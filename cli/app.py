@@ -17,7 +17,7 @@ from ..edge.errors import PrefailError
 from ..edge.version import VERSION
 from ..host.wording import printable
 from . import commands
-from .help import Formatter, command_list, example_text
+from .help import GROUPS, Formatter, command_list, example_text
 
 BAD_INPUT = 2
 SIGNALLED = 128
@@ -117,6 +117,15 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         _fail("interrupted")
         return SIGNALLED + signal.SIGINT
+
+
+def main_of_bundle(argv: list[str]) -> int:
+    """A bundle holds only `check`, so that word may be left out."""
+    first = argv[0] if argv else ""
+    others = {name for names in GROUPS.values() for name in names} - {"check"}
+    if first == "--completion" or (first in others and not Path(first).exists()):
+        return _fail(f"this bundle holds only `check`; install Prefail for `{first}`")
+    return main(argv if first in ("check", "--version") else ["check", *argv])
 
 
 def _protect_inputs(args: argparse.Namespace) -> None:

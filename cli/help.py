@@ -7,7 +7,7 @@ from textwrap import fill
 
 # In the order of use.
 GROUPS = {
-    "check drives": ("check",),
+    "check drives": ("check", "bundle"),
     "data": ("simulate", "convert"),
     "learn and judge": (
         *("demo", "train", "evaluate", "score", "explain"),
@@ -39,8 +39,10 @@ def command_list(summaries: Mapping[str, str]) -> str:
         start = f"  {name}".ljust(_NAME_COLUMNS)
         return fill(summaries[name], width, initial_indent=start, subsequent_indent=margin)
 
+    # A bundle holds only some of the commands.
+    groups = {group: [n for n in names if n in summaries] for group, names in GROUPS.items()}
     return "\n\n".join(
-        "\n".join([f"{group}:", *map(entry, names)]) for group, names in GROUPS.items()
+        "\n".join([f"{group}:", *map(entry, names)]) for group, names in groups.items() if names
     )
 
 

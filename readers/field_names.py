@@ -22,7 +22,11 @@ NVME_FIELDS = {
     "media_errors": ("media_and_data_integrity_errors",),
     "num_err_log_entries": ("error_information_log_entries",),
     "warning_temp_time": ("warning_comp_temperature_time", "warning_temperature_time"),
-    "critical_comp_time": ("critical_comp_temperature_time", "critical_composite_temperature_time"),
+    "critical_comp_time": (
+        "critical_comp_temperature_time",
+        "critical_composite_temperature_time",
+        "critical_temperature_time",
+    ),
 }
 NVME_NAMES = {
     spelling: f"nvme_{name}" for name, others in NVME_FIELDS.items() for spelling in (name, *others)

@@ -23,6 +23,18 @@ SMARTCTL = re.compile(
     r"|SMART Health Status:|SMART/Health Information|Smart Log for NVME|critical_warning\s+:)",
     re.MULTILINE,
 )
+# Lines that only these tools write. They are known even behind a log's prefix or a mail's "> ".
+SMARTCTL_ANCHOR = re.compile(
+    r"(?<![^\s>:|\]])(?:smartctl (?:pre-|version )?\d+\.\d+ (?:\d{4}-|\[)|=== START OF [A-Z]"
+    r"|ID#\s+ATTRIBUTE_NAME|SMART overall-health self-assessment test result:|SMART Health Status:"
+    r"|Smart Log for NVME|Seagate Field Access Reliability Metrics)"
+)
+# The first key of smartctl's JSON, as it writes it or with the keys sorted.
+SMARTCTL_JSON = re.compile(
+    r'\{(?: ?|[ \t]*\n[^\n"]{0,1000}?)"(?:json_format_version|ata_\w+|device)": ?[\[{]'
+)
+# Prefail's own health record, at the start of an NVMe log or within SCSI's log page 2Fh.
+OWN_HEALTH_PAGE = re.compile(rb"(?s)(?P<scsi>[\x2f\xaf]\0.{13})?(?=PFH[\x01-\x08])")
 OTHER_BINARY = {
     rb"\xd0\xcf\x11\xe0": "an old or encrypted Office file; save it as xlsx or CSV",
     rb"\x28\xb5\x2f\xfd": "a zstd archive; unpack it first",
@@ -41,6 +53,21 @@ class Format(Enum):
     TOOL_TEXT = auto()
     ATTRLOG = auto()
     PAGE = auto()
+    CRYSTAL_DISK_INFO = auto()
+    EXPORTER = auto()
+    TELEGRAF_LINES = auto()
+    TELEGRAF_CSV = auto()
+
+
+TABLE_FORMATS = (Format.PARQUET, Format.WORKBOOK, Format.ARFF, Format.DELIMITED)
+# Each is tried on the start of the file, in this order.
+COLLECTORS = {
+    Format.CRYSTAL_DISK_INFO: r"^[> \t]*(CrystalDiskInfo \d|-- S\.M\.A\.R\.T\. --|ID Cur Wor Thr )",
+    Format.EXPORTER: r"^[ \t]*(# (HELP|TYPE) smartctl_|smartctl_device\w*\{)",
+    Format.TELEGRAF_LINES: r"^[> \t]*(smart_attribute|smart_device|smartctl\w*),\w+=",
+    Format.TELEGRAF_CSV: r"(?i)^(?=.*serial_no\b)(?=.*(raw_value|health_ok|\b_field)\b)"
+    r"(?=.*(measurement|exit_status)\b)",
+}
 
 
 def format_of(source: Source, declared_encoding: str | None) -> Format:
@@ -49,6 +76,8 @@ def format_of(source: Source, declared_encoding: str | None) -> Format:
         return Format.PARQUET
     if head.startswith(b"PK\x03\x04"):  # any other zip file has been opened by now
         return Format.WORKBOOK
+    if OWN_HEALTH_PAGE.match(head):
+        return Format.PAGE
     for magic, what in OTHER_BINARY.items():
         if re.match(magic, head):
             raise NotDriveData(f"{source.name}: is {what}")
@@ -70,11 +99,17 @@ def format_of(source: Source, declared_encoding: str | None) -> Format:
         return Format.ATTRLOG
     if re.match(r"(?:[ \t]*(?:%.*|```.*)?\n)*[ \t]*@relation", text, re.IGNORECASE):
         return Format.ARFF
-    return Format.TOOL_TEXT if SMARTCTL.search(text) else Format.DELIMITED
+    if SMARTCTL.search(text) or SMARTCTL_ANCHOR.search(text):
+        return Format.TOOL_TEXT
+    found = (kind for kind, mark in COLLECTORS.items() if re.search(mark, text, re.MULTILINE))
+    return next(found, Format.DELIMITED)
 
 
 def json_start(text: str) -> int | None:
     start = len(text) - len(text.lstrip())
     opening = "\n".join(text[start : start + 4096].split("\n")[:LINES_BEFORE_JSON])
     match = JSON_START.search(opening)
-    return start + match.start(1) if match else None
+    if match:
+        return start + match.start(1)
+    behind_text = SMARTCTL_JSON.search(text)
+    return behind_text.start() if behind_text and '"json_format_version"' in text else None

@@ -3,6 +3,7 @@
 import re
 
 from ..limits import LARGEST_VALUE
+from . import own_health
 from .report import Report
 
 # In smartctl's database these print as 24 bits over 32; other pairs are 24 over 24.
@@ -11,6 +12,12 @@ DURATION = re.compile(r"(\d+)h\+(\d+)m(?:\+(\d+)(?:\.(\d+))?s)?(?: \((\d+)\))?")
 BAD_CHECKSUM = "Attribute Data Structure error: invalid SMART checksum"
 BAD_THRESHOLDS = "Attribute Thresholds Structure error: invalid SMART checksum"
 ENDURANCE = "Percentage Used Endurance Indicator"
+# Device statistics that stand in for a missing table of attributes.
+STATISTICS = {
+    "Power-on Hours": "ata_power_on_hours",
+    "Number of Reallocated Logical Sectors": "ata_reallocated_sectors",
+    "Number of Reported Uncorrectable Errors": "ata_uncorrectable_errors",
+}
 DISTRUSTED = "the attribute page failed its checksum, so its values cannot be trusted"
 
 
@@ -60,6 +67,7 @@ def put_attribute(report: Report, attribute: int, current: int | None, raw: int 
     report.put(f"smart_{attribute}_normalized", current)
     if raw is not None and raw >= 0:
         report.put(f"smart_{attribute}_raw", raw & LARGEST_VALUE)
+        own_health.put_attribute(report, current, raw & LARGEST_VALUE)
 
 
 def put_printed_attribute(
@@ -72,11 +80,20 @@ def put_printed_attribute(
     put_attribute(report, attribute, current, raw)
     report.attribute_names.setdefault(attribute, name)
     if raw is None:
+        report.unreadable.append(attribute)
         return
     if attribute == 9 and (hours := re.match(r"([0-9]{1,20})(h)?", text)) and "0x" not in text:
         report.put("ata_power_on_hours", int(hours[1]) & 0xFFFFFF)
     if attribute == 194 and re.fullmatch(r"\d+\.\d", text):
         report.put("ata_temperature", ((raw & 0xFFFF) + 5) // 10)
+
+
+def put_statistics(report: Report, statistics: dict[str, int | None]) -> None:
+    """From the device statistics log, by description."""
+    if not any(name.startswith("smart_") for name in report.values):
+        for description, name in STATISTICS.items():
+            report.put(name, statistics.get(description))
+    report.put("ata_percentage_used", statistics.get(ENDURANCE))
 
 
 def put_temperature(report: Report) -> None:

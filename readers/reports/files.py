@@ -3,27 +3,40 @@
 from collections.abc import Iterator
 
 from ...host.tally import Tally
-from ..formats import Format
+from ..formats import TABLE_FORMATS, Format
 from ..sources import Source
 from ..text import text_lines
 from .attrlog import attrlog_reports
+from .crystal_disk_info import crystal_reports
+from .exporter import exporter_reports
 from .json_documents import json_items
 from .raw_page import page_report
 from .report import Report
 from .smartctl_json import Document
 from .smartctl_text import text_reports
+from .telegraf import csv_points, line_points, telegraf_reports
 
-REPORT_FORMATS = (Format.JSON, Format.TOOL_TEXT, Format.ATTRLOG, Format.PAGE)
+REPORT_FORMATS = tuple(kind for kind in Format if kind not in TABLE_FORMATS)
 
 
 def read_reports(
     source: Source, kind: Format, encoding: str | None, tally: Tally
 ) -> Iterator[Report | Document]:
     """JSON may hold the rows of a table instead, and those come as they are."""
-    if kind == Format.JSON:
-        return json_items(source, encoding, tally)
-    if kind == Format.ATTRLOG:
-        return attrlog_reports(source, encoding, tally)
-    if kind == Format.PAGE:
-        return iter([page_report(source)])
-    return text_reports(text_lines(source, encoding))
+    lines = text_lines(source, encoding)
+    match kind:
+        case Format.JSON:
+            return json_items(source, encoding, tally)
+        case Format.ATTRLOG:
+            return attrlog_reports(source, encoding, tally)
+        case Format.PAGE:
+            return iter([page_report(source)])
+        case Format.CRYSTAL_DISK_INFO:
+            return crystal_reports(lines)
+        case Format.EXPORTER:
+            return exporter_reports(lines, source.place, tally)
+        case Format.TELEGRAF_LINES:
+            return telegraf_reports(line_points(lines, tally), source.place)
+        case Format.TELEGRAF_CSV:
+            return telegraf_reports(csv_points(lines, source.name, tally), source.place)
+    return text_reports(lines, tally)

@@ -10,11 +10,14 @@ from typing import Any
 from ...edge.errors import PrefailError
 from ...host.tally import Tally
 from .. import limits
-from ..formats import json_start
+from ..formats import SMARTCTL_JSON, json_start
 from ..sources import Source
 from ..text import text_blocks
+from .line_prefixes import LONGEST_PREFIX, pattern_of
 from .report import Report
+from .scrutiny import is_scrutiny, scrutiny_reports
 from .smartctl_json import Document, is_nvme_cli, is_smartctl, nvme_cli_report, smartctl_report
+from .telegraf import Point, is_json_point, json_point, telegraf_reports
 
 BETWEEN = re.compile(r"(?:[\s,\x1e\ufeff]+|```.*)*")
 CEPH_TIME = re.compile(r"\d{8}-\d{6}")
@@ -22,15 +25,21 @@ CEPH_TIME = re.compile(r"\d{8}-\d{6}")
 
 def json_items(source: Source, encoding: str | None, tally: Tally) -> Iterator[Report | Document]:
     """The reports in a file; objects that hold none are passed on as rows of a table."""
+    points: list[Point] = []
     for index, document in enumerate(_documents(source, encoding, tally)):
-        for item in document if isinstance(document, list) else [document]:
-            if reports := list(_reports(item, (source.place, index))):
+        if isinstance(document, dict) and document.keys() == {"metrics"}:  # a batch of Telegraf's
+            document = document["metrics"]
+        for place, item in enumerate(document if isinstance(document, list) else [document]):
+            if isinstance(item, dict) and is_json_point(item):
+                points.append(json_point(item))
+            elif reports := list(_reports(item, (source.place, index, place))):
                 yield from reports
             elif isinstance(item, dict):
                 lists = [rows for rows in item.values() if _is_table(rows)]
                 yield from lists[0] if len(lists) == 1 else [item]
             else:
                 tally["JSON values that are not objects skipped"] += 1
+    yield from telegraf_reports(points, source.place)
 
 
 def _is_table(node: Any) -> bool:
@@ -45,6 +54,8 @@ def _reports(node: Any, place: tuple[object, ...]) -> Iterator[Report]:
         return
     elif is_smartctl(node):
         yield smartctl_report(node)
+    elif is_scrutiny(node):
+        yield from scrutiny_reports(node, place)
     elif is_nvme_cli(node):
         yield nvme_cli_report(node)
     elif node and all(CEPH_TIME.fullmatch(key) for key in node):
@@ -73,6 +84,9 @@ def _documents(source: Source, encoding: str | None, tally: Tally) -> Iterator[A
     text = next(blocks, b"").decode()
     while json_start(text) is None and (more := next(blocks, None)):
         text += more.decode()
+    if prefix := _prefix(text):
+        text = prefix.sub("", text)
+        blocks = (prefix.sub("", block.decode()).encode() for block in blocks)
     position, lines_before, one_a_line = json_start(text) or 0, 0, False
     damaged = 0
     while True:
@@ -89,6 +103,9 @@ def _documents(source: Source, encoding: str | None, tally: Tally) -> Iterator[A
                     raise _past_limit(source, f"{limits.JSON_BYTES // limits.MIB} MiB") from None
             elif position == len(text):
                 return
+            elif (resume := _after_stray_text(text, position)) is not None:
+                tally["stray text around JSON reports skipped"] += 1
+                position = resume
             elif one_a_line and damaged < limits.DAMAGED_JSON_LINES:
                 damaged += 1
                 tally["damaged lines of JSON skipped"] += 1
@@ -108,6 +125,26 @@ def _documents(source: Source, encoding: str | None, tally: Tally) -> Iterator[A
             raise _past_limit(source, f"{limits.JSON_DEPTH} levels")
         one_a_line, position = text.find("\n", position, end) < 0, end
         yield document
+
+
+def _prefix(text: str) -> re.Pattern[str] | None:
+    """What a log or a mail put before every line, as it did before the first two."""
+    start = json_start(text) or 0
+    before = text[text.rfind("\n", 0, start) + 1 : start]
+    if not before.strip() or len(before) > LONGEST_PREFIX:
+        return None
+    pattern = pattern_of(before)
+    return pattern if pattern.match(text, text.find("\n", start) + 1) else None
+
+
+def _after_stray_text(text: str, position: int) -> int | None:
+    """Where to go on after a shell prompt, or the label that smartctl 7.1 and 7.2 let slip."""
+    if text[position] in '{[]}"' or '"json_format_version"' not in text:
+        return None
+    following = SMARTCTL_JSON.search(text, position)
+    end = following.start() if following else len(text)
+    # Anything that looks like a part of a document is damage, not stray text.
+    return None if re.search(r'"\s*:', text[position:end]) else end
 
 
 def _too_deep(document: Any) -> bool:

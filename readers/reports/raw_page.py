@@ -6,7 +6,7 @@ from contextlib import suppress
 from ...edge.pages import PAGE_BYTES, PageError, ata_attributes, ata_thresholds, nvme_values
 from ..problems import NotDriveData, ThresholdsOnly
 from ..sources import Source
-from . import ata_values
+from . import ata_values, own_health
 from .report import ATA, NVME, Report, Threshold
 
 SLOTS = range(2, 362, 12)
@@ -14,6 +14,8 @@ SLOTS = range(2, 362, 12)
 
 def page_report(source: Source) -> Report:
     """An ATA page's thresholds may follow it, or lie beside it: x.data.bin, x.thresholds.bin."""
+    if (report := own_health.page_report(source.head)) is not None:
+        return report
     page, thresholds = source.head[:PAGE_BYTES], source.head[PAGE_BYTES:]
     try:
         if _is_nvme(page):

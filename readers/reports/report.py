@@ -1,13 +1,21 @@
 """One drive at one moment, as a tool reported it."""
 
 import re
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import datetime
 
 from ..limits import LARGEST_VALUE
+from .self_tests import SelfTest
 
 ATA, NVME, SAS = "ata", "nvme", "sas"
+ASLEEP = re.compile(r"Device is in (STANDBY|SLEEP|IDLE)", re.IGNORECASE)
+# What controllers call their volumes, and what smartctl says when it meets one.
+RAID_VOLUME = re.compile(
+    r"raid|\bPERC\b|logical ?(volume|drive)|virtual ?(disk|drive)|\bvolume\b|\bVD\b|\bMR\d{4}"
+    r"|\bSMC\d{4}|^(LSI|AVAGO|BROADCOM|Adaptec|ASR\d|AMCC|Areca|Cisco UCS|Intel R[MS])",
+    re.IGNORECASE,
+)
+BEHIND_CONTROLLER = re.compile(r"(megaraid|cciss|3ware|aacraid|areca|sssraid|hpt),[N\d]")
 
 
 @dataclass(frozen=True)
@@ -34,6 +42,8 @@ class Report:
     time: datetime | None = None
     """On the clock of the drive's machine, where the report shows that clock."""
     device: str | None = None
+    device_type: str | None = None
+    """smartctl's -d, where the report shows it."""
     serial: str | None = None
     model: str | None = None
     protocol: str | None = None
@@ -46,11 +56,35 @@ class Report:
     """The drive's own verdict."""
     passed_is_inferred: bool = False
     """A bridge hid the verdict, and smartctl worked one out from the thresholds."""
-    failed_self_test: str | None = None
+    status_says_failed: bool = False
+    """smartctl's exit status has the bit for a failing drive."""
+    failed_self_test: SelfTest | None = None
+    notes: list[str] = field(default_factory=list)
+    """What else a reader found worth telling."""
+    unreadable: list[int] = field(default_factory=list)
+    """The attributes whose raw value is there but makes no sense."""
     problem: str | None = None
     """Why there are no values."""
     series: object = None
     """Shared by reports that are known to be of one drive even without a serial number."""
+
+    @property
+    def hours(self) -> int | None:
+        return self.values.get(f"{self.protocol}_power_on_hours")
+
+    @property
+    def is_asleep(self) -> bool:
+        return bool(ASLEEP.search(self.problem or ""))
+
+    @property
+    def is_raid_volume(self) -> bool:
+        """A controller's volume, which has no health data of its own."""
+        if self.passed is False or self.thresholds or any(self.values.values()):
+            return False
+        advice = (self.problem or "").startswith("smartctl said")
+        refused = advice and BEHIND_CONTROLLER.search(self.problem or "")
+        behind = BEHIND_CONTROLLER.search(self.device_type or "")
+        return not behind and bool(refused or RAID_VOLUME.search(self.model or ""))
 
     def put(self, name: str, value: int | None) -> None:
         """Store a value. Wider counters saturate; a negative one is missing."""
@@ -60,20 +94,15 @@ class Report:
     def discard(self, problem: str) -> None:
         self.values, self.thresholds, self.problem = {}, [], problem
 
-    def note_self_tests(self, newest_first: Iterable[tuple[str, str]]) -> None:
-        """Keep the newest failure, unless a full test has passed since."""
-        for test, result in newest_first:
-            if re.search("fail|fatal|damage", result, re.IGNORECASE):
-                self.failed_self_test = f"{test}: {result}"
-                return
-            if re.search("extended|long", test, re.IGNORECASE) and result.startswith("Completed"):
-                return
-
     def settle(self, message: str | None = None) -> "Report":
         """Refuse values that only look like a reading, and say why when there are none."""
         if self.protocol == NVME:
-            if self.values and not any(self.values.values()):
+            log = [value for name, value in self.values.items() if name.startswith("nvme_")]
+            if log and not any(log):
                 self.discard("the NVMe health log is all zeros, so the drive did not fill it in")
+                self.passed = None
+            elif self.values.get("nvme_critical_warning") == 0xFF:  # its top bits are reserved
+                self.discard("the NVMe health log is all ones, so the drive did not fill it in")
                 self.passed = None
             elif warning := self.values.get("nvme_critical_warning"):
                 self.passed = not warning

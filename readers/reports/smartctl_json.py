@@ -7,15 +7,16 @@ from datetime import datetime, timedelta
 from typing import Any
 
 from ..field_names import KELVIN, NVME_NAMES, SAS_COUNTERS, SAS_OPERATIONS, counter, whole_part
-from . import ata_values
+from . import ata_values, farm, own_health, self_tests
 from .report import ATA, NVME, SAS, Report, Threshold
-from .smartctl_text import clock_time
+from .self_tests import SelfTest
+from .smartctl_text import SELF_TEST, clock_time, failed_self_test
 
 Document = dict[str, Any]
 
 NVME_LOG = "nvme_smart_health_information_log"
 SECTIONS = {"ata_smart_attributes": ATA, NVME_LOG: NVME, "scsi_error_counter_log": SAS}
-PROTOCOLS = {"ATA": ATA, "NVMe": NVME, "SCSI": SAS}
+PROTOCOLS = {"ATA": ATA, "ATA+SCSI": ATA, "NVMe": NVME, "SCSI": SAS}
 SAS_PATHS = {
     "grown_defects": "scsi_grown_defect_list",
     "pending_defects": "scsi_pending_defects.count",
@@ -25,12 +26,18 @@ SAS_PATHS = {
     "load_unload_cycles": "scsi_start_stop_cycle_counter.accumulated_load_unload_cycles",
 }
 # Bits of smartctl's exit status. The others describe a drive that was read.
-NOT_READ, DISK_FAILING = 0b11, 0b1000
+NOT_READ, DISK_FAILING, SELF_TEST_FAILED = 0b11, 0b1000, 0b1000_0000
+# smartctl 7.5 works `endurance_used` out from the normalised value of an attribute named so.
+SOURCE_OF_ENDURANCE = re.compile("SSD_Life_Left|Wear_Leveling")
+# smartd's state names a drive as its log does: "MODEL, S/N:..." or "[VENDOR MODEL REV], ...".
+DEVICE_INFO = re.compile(
+    r"(?:\[(?P<scsi>.*?)(?: +\S{1,4} *)?\]|(?P<model>[^,]*)).*?S/N: ?(?P<serial>[^,]*)"
+)
 EPOCH = datetime(1970, 1, 1)
 
 
 def is_smartctl(document: Document) -> bool:
-    marks = ("json_format_version", "smartctl", "smart_status", *SECTIONS)
+    marks = ("json_format_version", "smartctl", "smart_status", "seagate_farm_log", *SECTIONS)
     return any(isinstance(document.get(key), dict | list) for key in marks)
 
 
@@ -54,6 +61,7 @@ def smartctl_report(document: Document) -> Report:
     report = Report(
         time=_time(document),
         device=_text(document, "device.info_name") or _text(document, "device.name"),
+        device_type=_text(document, "device.type"),
         serial=_text(document, "serial_number"),
         model=_text(document, "model_name") or _text(document, "scsi_model_name"),
         protocol=next(
@@ -65,26 +73,38 @@ def smartctl_report(document: Document) -> Report:
         or _number(document, "nvme_total_capacity"),
         passed=passed if isinstance(passed, bool) else None,
     )
+    if not report.serial and (
+        info := DEVICE_INFO.match((_text(document, "device_info") or "")[:200])
+    ):
+        report.serial = info["serial"].strip() or None
+        report.model = (
+            report.model or " ".join((info["scsi"] or info["model"] or "").split()) or None
+        )
     messages = [_text(entry, "string") or "" for entry in _list(document, "smartctl.messages")]
-    report.passed_is_inferred = any("based on an Attribute check" in m for m in messages)
+    # Some warnings are only in the text that `--json=o` adds, among them that of a bad checksum.
+    output = [" ".join(str(line).split())[:400] for line in _list(document, "smartctl.output")]
+    said = " ".join(messages + output)
+    report.passed_is_inferred = "based on an Attribute check" in said
     status = _number(document, "smartctl.exit_status") or 0
     if status & DISK_FAILING:
-        report.passed = False
-    report.note_self_tests(_self_tests(document))
+        report.passed, report.status_says_failed = False, True
     if status & NOT_READ:
         return report.settle(messages[-1] if messages else f"exit status {status}")
     if report.protocol == ATA:
-        _read_ata(document, report, " ".join(messages))
+        _read_ata(document, report, said)
     elif report.protocol == NVME:
         report.solid_state = True
         for key, name in NVME_NAMES.items():
             report.put(name, _number(document, f"{NVME_LOG}.{key}"))
     elif report.protocol == SAS:
         _read_sas(document, report)
+    own_health.put_dump(report, output)
+    if isinstance(log := document.get("seagate_farm_log"), dict) and farm.json_fields(log):
+        farm.add_farm(report, farm.json_fields(log))
+    if not self_tests.BAD_CHECKSUM.search(said):
+        report.failed_self_test = _failed_self_test(document, output, report)
     if not report.values and "devices" in document:
         report.problem = "this is a list of devices from --scan; run smartctl -x on each of them"
-    elif not report.values and "seagate_farm_log" in document:
-        report.problem = "this is a Seagate FARM log without SMART attributes; use smartctl -x"
     asked_for_identity = {"-i", "--info"} & set(map(str, _list(document, "smartctl.argv")))
     return report.settle(messages[-1] if messages and not asked_for_identity else None)
 
@@ -108,19 +128,33 @@ def _read_ata(document: Document, report: Report, messages: str) -> None:
             prefail = _at(entry, "flags.prefailure") is True
             worst = _number(entry, "worst")
             report.thresholds.append(Threshold(attribute, current, worst, limit, prefail))
+    pages = _list(document, "ata_device_statistics.pages")
+    entries = [entry for page in pages for entry in _list(page, "table")]
+    ata_values.put_statistics(
+        report, {_text(e, "name") or "": _number(e, "value") for e in entries}
+    )
+    used = _number(document, "endurance_used.current_percent")
+    if "ata_percentage_used" not in report.values and not _is_guessed(used, report):
+        report.put("ata_percentage_used", used)
     if ata_values.BAD_CHECKSUM in messages:
         report.discard(ata_values.DISTRUSTED)
     if report.values:
         report.put("ata_power_on_hours", _number(document, "power_on_time.hours"))
         report.put("ata_temperature", _number(document, "temperature.current") or None)
         ata_values.put_temperature(report)
-        for page in _list(document, "ata_device_statistics.pages"):
-            for entry in _list(page, "table"):
-                if _text(entry, "name") == ata_values.ENDURANCE:
-                    report.put("ata_percentage_used", _number(entry, "value"))
+
+
+def _is_guessed(used: int | None, report: Report) -> bool:
+    """Whether this endurance only repeats an attribute, and so is no second sign of wear."""
+    return any(
+        used == max(100 - report.values.get(f"smart_{number}_normalized", 100), 0)
+        for number, name in report.attribute_names.items()
+        if SOURCE_OF_ENDURANCE.match(name)
+    )
 
 
 def _read_sas(document: Document, report: Report) -> None:
+    report.put("sas_percentage_used", _number(document, "endurance_used.current_percent"))
     for name, path in SAS_PATHS.items():
         report.put(f"sas_{name}", _number(document, path))
     for operation in SAS_OPERATIONS:
@@ -132,17 +166,38 @@ def _read_sas(document: Document, report: Report) -> None:
         report.put("sas_temperature", _number(document, path) or None)
 
 
-def _self_tests(document: Document) -> Iterator[tuple[str, str]]:
+def _failed_self_test(document: Document, output: list[str], report: Report) -> SelfTest | None:
+    """By the log itself if it is there, since only the log shows a test that passed since."""
+    if tests := list(_self_tests(document)):
+        return self_tests.standing_failure(tests, report.hours)
+    if any(map(SELF_TEST.match, output)):  # before 7.3, a SCSI log is only in the text
+        return failed_self_test(output, report)
+    if count := _number(document, "smartd_self_test_errors.count"):
+        hour = _number(document, "smartd_self_test_errors.last_lifetime_hours")
+        return SelfTest("", f"smartd counts {count} in the drive's log", hour)
+    if (_number(document, "smartctl.exit_status") or 0) & SELF_TEST_FAILED:
+        return SelfTest("", self_tests.BY_EXIT_STATUS)
+    return None
+
+
+def _self_tests(document: Document) -> Iterator[SelfTest]:
     ata = "ata_smart_self_test_log"
-    sas = [entry for key, entry in document.items() if re.fullmatch(r"scsi_self_test_\d+", key)]
-    for entries, test, result in (
-        (_list(document, f"{ata}.extended.table"), "type", "status"),
-        (_list(document, f"{ata}.standard.table"), "type", "status"),
-        (_list(document, "nvme_self_test_log.table"), "self_test_code", "self_test_result"),
-        (sas, "code", "result"),
+    # By number, because Ceph and `jq -S` sort the keys as text, which puts 10 before 2.
+    sas = [document.get(f"scsi_self_test_{number}") for number in range(20)]
+    for entries, kind, result, hour in (
+        (_list(document, f"{ata}.extended.table"), "type", "status", "lifetime_hours"),
+        (_list(document, f"{ata}.standard.table"), "type", "status", "lifetime_hours"),
+        (
+            _list(document, "nvme_self_test_log.table"),
+            "self_test_code",
+            "self_test_result",
+            "power_on_hours",
+        ),
+        (sas, "code", "result", "power_on_time.hours"),
     ):
-        for entry in entries:
-            yield _text(entry, f"{test}.string") or "", _text(entry, f"{result}.string") or ""
+        for entry in filter(None, entries):
+            words = [_text(entry, f"{key}.string") or "" for key in (kind, result)]
+            yield SelfTest(words[0], words[1], _number(entry, hour))
 
 
 def _time(document: Document) -> datetime | None:

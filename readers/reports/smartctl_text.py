@@ -3,14 +3,20 @@
 import re
 from collections.abc import Iterable, Iterator
 from datetime import datetime
+from itertools import takewhile
 
+from ...host.tally import Tally
 from ..field_names import KELVIN, NVME_NAMES, SAS_COUNTERS, counter, name_key, whole_part
-from . import ata_values
+from ..formats import SMARTCTL_ANCHOR
+from . import ata_values, farm, own_health, self_tests
+from .line_prefixes import Prefixes
 from .report import ATA, NVME, SAS, Report, Threshold
+from .self_tests import SelfTest
 
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 LONGEST_LINE = 400
-COLOURS = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
+# Terminal colours, and the way in which rsyslog writes a tab or a carriage return.
+MARKUP = re.compile(r"\x1b\[[0-9;]*[A-Za-z]|#01[15]")
 BANNER = re.compile(r"smartctl (pre-|version )?\d|Smart Log for NVME")
 INFORMATION = "=== START OF INFORMATION"
 ATTRIBUTE = re.compile(
@@ -19,13 +25,18 @@ ATTRIBUTE = re.compile(
     r"(?:(?:Pre-fail|Old_age) \S+ )?\S+ (?P<raw>.+)"
 )
 SELF_TEST = re.compile(
-    r"(?:# ?\d+|\d+) (?P<test>(?:Short|Extended|Conveyance|Selective|Offline|Background|Foreground"
-    r"|Default|Vendor)(?: offline| captive| short| long| \(\w+\))?) (?P<result>[A-Z][A-Za-z :/]+)"
+    r"(?:# ?\d+|\d+) (?P<kind>(?:Short|Extended|Conveyance|Selective|Offline|Background|Foreground"
+    r"|Default|Vendor|Unknown|Reserved)(?: offline| captive| short| long| [Ss]pecific| ?\(\w+\))?) "
+    r"(?P<result>[A-Z][A-Za-z :/,]+)(?P<rest>.*)"
 )
+# After the result: the share left to do (ATA) or a segment (SCSI), and then the hour.
+TEST_HOUR = {ATA: r".*?% (\d+)", SAS: r"(?:--> ?)?(?:-|\d+) (\d+)", NVME: r"(\d+)"}
+STATISTIC = re.compile(r"(?:0x\w\w|\d+) 0x\w{3} \d (\d{1,20})~? (?:[-NDC+]{3,4} )?(.+)")
+SAYS_FAILED = re.compile(r"self-assessment test result: FAILED")
 TROUBLE = re.compile(
     r"Device is in \w+.* mode|Smartctl open device|.*Unable to detect device type|.*Unknown USB"
     r"|Read (Device Identity|NVMe .*|SMART Data) failed|SMART support is: (Unavail|Disab)"
-    r"|SMART Disabled|A mandatory SMART command failed"
+    r"|SMART Disabled|.*requires option '-d |A mandatory SMART command failed"
 )
 SAS_FIELDS = {
     "elements_in_grown_defect_list": "sas_grown_defects",
@@ -41,23 +52,44 @@ SAS_HOURS = re.compile(
 SAS_TEMPERATURE = re.compile(r"Current (?:Drive Temperature:|temperature =) ([1-9]\d*)")
 
 
-def text_reports(lines: Iterable[str]) -> Iterator[Report]:
+def text_reports(lines: Iterable[str], tally: Tally) -> Iterator[Report]:
     """One report for each run of the tool, for people append them to one file."""
-    section: list[str] = []
-    informed = False
+    prefixes = Prefixes(SMARTCTL_ANCHOR)
+    sections: dict[str, list[str]] = {}
+    informed: set[str] = set()
+    any_report = False
     for raw_line in lines:
-        if len(raw_line) > LONGEST_LINE:
-            continue
-        line = " ".join(COLOURS.sub("", raw_line).split())
+        writer, line = prefixes.split(" ".join(MARKUP.sub(" ", raw_line).split()))
+        section = sections.setdefault(writer, [])
         information = line.startswith(INFORMATION)
-        if BANNER.match(line) or (information and informed):
-            if any(map(_belongs_to_report, section)):
+        if BANNER.match(line) or (information and writer in informed):
+            if _is_report(section):
+                any_report = True
                 yield _report(section)
-            section, informed = [], False
-        informed |= information
+            section.clear()
+            informed.discard(writer)
+        if information:
+            informed.add(writer)
+        if len(line) > LONGEST_LINE:
+            tally[f"lines of a report read only up to character {LONGEST_LINE}"] += 1
+            section += SAYS_FAILED.findall(line)
         if line:
-            section.append(line)
-    yield _report(section)
+            section.append(line[:LONGEST_LINE])
+    last = list(filter(_is_report, sections.values()))
+    if not last and not any_report:
+        last = [[line for section in sections.values() for line in section]]
+    yield from map(_report, last)
+
+
+def failed_self_test(lines: list[str], report: Report) -> SelfTest | None:
+    """From the log's table, in any of the three standards."""
+    if any(map(self_tests.BAD_CHECKSUM.search, lines)):
+        return None
+    tests = []
+    for row in filter(None, map(SELF_TEST.match, lines)):
+        hour = re.match(TEST_HOUR[report.protocol or ATA], row["rest"])
+        tests.append(SelfTest(row["kind"], row["result"].strip(), hour and int(hour[1])))
+    return self_tests.standing_failure(tests, report.hours)
 
 
 def clock_time(text: str) -> datetime | None:
@@ -72,11 +104,14 @@ def clock_time(text: str) -> datetime | None:
         return None
 
 
-def _belongs_to_report(line: str) -> bool:
-    return bool(BANNER.match(line) or line.startswith(("=== START", "ID# ")))
+def _is_report(lines: list[str]) -> bool:
+    """A banner alone is none: a log may put its prefix on only the first line of a message."""
+    marks = (BANNER.match(line) or SMARTCTL_ANCHOR.match(line) for line in lines)
+    return len(lines) > 1 and any(marks)
 
 
 def _report(lines: list[str]) -> Report:
+    lines, farm_fields = _without_farm(lines)
     fields: dict[str, str] = {}
     for line in lines:
         key, colon, value = line.partition(":")
@@ -97,22 +132,36 @@ def _report(lines: list[str]) -> Report:
         report.passed = {"PASSED": True, "FAILED": False}.get(verdict[:6])
     elif verdict := fields.get("smart_health_status"):
         report.passed = verdict == "OK"
-    tests = filter(None, map(SELF_TEST.match, lines))
-    report.note_self_tests((test["test"], test["result"].strip()) for test in tests)
+    if any(map(SAYS_FAILED.search, lines)):
+        report.passed = False
     attributes = list(filter(None, map(ATTRIBUTE.fullmatch, lines)))
-    if attributes or "device_model" in fields:
-        _read_ata(attributes, "\n".join(lines), report)
+    if attributes or "device_model" in fields or any(map(STATISTIC.fullmatch, lines)):
+        _read_ata(attributes, lines, report)
     elif "critical_warning" in fields or "model_number" in fields:
         _read_nvme(fields, report)
     elif product or "smart_health_status" in fields:
         _read_sas(lines, fields, report)
+    own_health.put_dump(report, lines)
+    if farm_fields:
+        farm.add_farm(report, farm_fields)
+    report.failed_self_test = failed_self_test(lines, report)
     trouble = next(filter(TROUBLE.match, lines), None)
     hidden_drive = report.protocol == SAS and trouble and trouble.startswith("SMART support")
     return report.settle(None if hidden_drive else trouble)
 
 
-def _read_ata(rows: list[re.Match[str]], text: str, report: Report) -> None:
-    report.protocol = ATA
+def _without_farm(lines: list[str]) -> tuple[list[str], list[tuple[str, str]]]:
+    """The FARM log has keys such as `Model Number`, which would mislead the rest."""
+    start = next((at for at, line in enumerate(lines) if line.startswith(farm.HEADING)), None)
+    if start is None:
+        return lines, []
+    log = list(takewhile(lambda line: ":" in line or "FARM" in line, lines[start:]))
+    pairs = [(key, text) for key, _, text in (line.partition(":") for line in log)]
+    return lines[:start] + lines[start + len(log) :], pairs
+
+
+def _read_ata(rows: list[re.Match[str]], lines: list[str], report: Report) -> None:
+    report.protocol, text = ATA, "\n".join(lines)
     for row in rows:
         attribute, name = int(row["id"]), row["name"]
         current, worst, limit = (whole_part(row[key]) for key in ("current", "worst", "limit"))
@@ -123,8 +172,8 @@ def _read_ata(rows: list[re.Match[str]], text: str, report: Report) -> None:
             prefail = bool(int(flags, 16) & 1) if flags.startswith("0x") else flags[0] == "P"
             report.thresholds.append(Threshold(attribute, current, worst, limit, prefail))
     ata_values.put_temperature(report)
-    if rows and (used := re.search(rf" (\d{{1,3}})~? (\S{{3,4}} )?{ata_values.ENDURANCE}", text)):
-        report.put("ata_percentage_used", int(used[1]))
+    statistics = filter(None, map(STATISTIC.fullmatch, lines))
+    ata_values.put_statistics(report, {row[2]: int(row[1]) for row in statistics})
     if ata_values.BAD_CHECKSUM in text:
         report.discard(ata_values.DISTRUSTED)
 

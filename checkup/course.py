@@ -1,0 +1,134 @@
+"""The course of a drive's counters: what grew lately, what stands still and what was accepted."""
+
+import re
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from datetime import timedelta
+from itertools import pairwise
+from typing import NamedTuple
+
+from .findings import AT_RISK, OK, Finding, risk_unless
+from .history import Baseline, Reading
+
+RECENT = timedelta(days=30)
+# Errors stop alarming after this long without growth. docs/measurements/check.md says why.
+QUIET = timedelta(days=60)
+ERROR_COUNT = re.compile(r"smart_(5|160|17[129]|18[378]|19[5678])_raw|.*_(errors|defects|sectors)")
+ALL_ONES = {(1 << bits) - 1 for bits in (16, 24, 32, 48)}
+BELOW_ZERO = range((1 << 32) - 256, 1 << 32)  # firmware counted down once too often
+LOW_WORD = 0xFFFF
+SATURATES = "smart_187_raw"
+
+
+class Counter(NamedTuple):
+    name: str
+    title: str
+    limit: int | None = None
+    """The count from which a drive is at risk."""
+    rise: int | None = None
+    """The recent growth from which it is."""
+
+
+def junk_counts(values: dict[str, int]) -> list[str]:
+    """Error counters that are all ones, which is how firmware and bridges say "no value"."""
+    odd = (name for name, value in values.items() if value in ALL_ONES or value in BELOW_ZERO)
+    junk = [name for name in odd if ERROR_COUNT.fullmatch(name)]
+    # Seagate's count of uncorrectable errors really stops at 65,535, and its normalised value at 1.
+    if values.get(SATURATES) == 0xFFFF and values.get("smart_187_normalized") == 1:
+        junk.remove(SATURATES)
+    return junk
+
+
+class Course:
+    def __init__(
+        self, readings: Sequence[Reading], baseline: Baseline | None, packed: Collection[str]
+    ) -> None:
+        """`readings` are in order, and end with the one that is judged.
+
+        The counters in `packed` have their count in the low 16 bits, and other numbers above.
+        """
+        self._packed = packed
+        self.readings = [_without_junk(reading) for reading in readings]
+        self.baseline = baseline
+        self.values = self.readings[-1].values if readings else {}
+
+    @property
+    def span(self) -> timedelta:
+        return self.readings[-1].time - self.readings[0].time
+
+    def growth(self, name: str) -> int:
+        """Since the recent days began, or since the counter last fell."""
+        recent = (r for r in self.readings if self.readings[-1].time - r.time <= RECENT)
+        counts = [self._badness(name, r.values[name]) for r in recent if name in r.values]
+        start = len(counts) - 1
+        while start > 0 and counts[start - 1] <= counts[start]:
+            start -= 1
+        return counts[-1] - counts[start] if counts else 0
+
+    def accepted(self, names: Iterable[str]) -> str | None:
+        """Says so if none of these values has got worse since the owner accepted them."""
+        if self.baseline is None:
+            return None
+        for name in self.values.keys() & set(names):
+            rises = self._rises(name)
+            if self._past_baseline(name) or (rises and rises[-1].time > self.baseline.time):
+                return None
+        return f"accepted on {self.baseline.time:%Y-%m-%d}, and no worse since"
+
+    def settled(self, names: Iterable[str]) -> str | None:
+        """Says so if these counters were accepted, or have long stood still."""
+        names = self.values.keys() & set(names)
+        since = self.readings[0].time
+        for name in names:
+            first = next(reading for reading in self.readings if name in reading.values)
+            since = max(since, [first, *self._rises(name)][-1].time)
+        if (still := self.readings[-1].time - since) >= QUIET:
+            return f"no growth for {still.days:,} days"
+        return self.accepted(names)
+
+    def findings(self, counters: Iterable[Counter]) -> Iterator[Finding]:
+        """One for each counter above zero."""
+        for name, title, limit, rise in counters:
+            if not (count := self._badness(name, self.values.get(name, 0))):
+                continue
+            text = f"{title}: {count:,}"
+            if growth := self.growth(name):
+                text += f", up {growth:,} within {RECENT.days} days"
+            excuse = self.settled([name])
+            accepted = (
+                self._badness(name, self.baseline.values.get(name, 0)) if self.baseline else 0
+            )
+            if 0 < accepted < count and (limit or rise) and not excuse:
+                yield Finding(AT_RISK, f"{text}; only {accepted:,} were accepted")
+            elif limit and count >= limit:
+                note = f"; at risk from {limit:,} up" if limit > 1 and not excuse else ""
+                yield risk_unless(excuse, text + note)
+            elif rise and growth >= rise:
+                yield risk_unless(excuse, text)
+            else:
+                yield Finding(OK, text)
+
+    def _rises(self, name: str) -> list[Reading]:
+        having = (reading for reading in self.readings if name in reading.values)
+        return [
+            after
+            for before, after in pairwise(having)
+            if self._badness(name, after.values[name]) > self._badness(name, before.values[name])
+        ]
+
+    def _past_baseline(self, name: str) -> bool:
+        accepted = self.baseline.values.get(name) if self.baseline else None
+        now = self._badness(name, self.values[name])
+        return now != 0 if accepted is None else now > self._badness(name, accepted)
+
+    def _badness(self, name: str, value: int) -> int:
+        """Higher is worse, even for a value that falls as the drive gets worse."""
+        if name.endswith(("_normalized", "_spare")):
+            return -value
+        return value & LOW_WORD if name in self._packed else value
+
+
+def _without_junk(reading: Reading) -> Reading:
+    junk = junk_counts(reading.values)
+    if not junk:
+        return reading
+    return Reading(reading.time, {k: v for k, v in reading.values.items() if k not in junk})

@@ -1,0 +1,58 @@
+"""A hard disk's error counters beside its model, and its helium."""
+
+from collections.abc import Iterator
+
+from ..edge.attributes import attribute_title
+from ..readers.reports.report import Report
+from .course import Counter, Course
+from .drive_kinds import is_hard_disk, is_seagate
+from .findings import OK, Finding, risk_unless
+
+REALLOCATED, UNCORRECTABLE, TIMEOUTS = "smart_5_raw", "smart_187_raw", "smart_188_raw"
+PENDING, OFFLINE = "smart_197_raw", "smart_198_raw"
+ERROR_COUNTERS = (REALLOCATED, UNCORRECTABLE, PENDING, OFFLINE)
+# While the history is short, these counts put a disk at risk whatever the model says. The strict
+# ones are for drive models that it did not learn, and for counters that it does not read.
+LIMITS = {REALLOCATED: 1000, PENDING: 16}
+STRICT_LIMITS = {REALLOCATED: 100, UNCORRECTABLE: 5, PENDING: 1, OFFLINE: 1}
+NO_LIMIT = 1 << 48
+HELIUM = (22, 23, 24)  # HGST and WDC have the first, and Toshiba the others
+LOW_HELIUM, HELIUM_FALL = 90, 3
+
+
+def error_counters(report: Report, limits: dict[str, int]) -> list[Counter]:
+    values = report.values
+    if is_seagate(report) and values.get(OFFLINE, 0) <= values.get(PENDING, 0):
+        limits = limits | {OFFLINE: NO_LIMIT}  # it only repeats the pending sectors
+    counters = [
+        Counter(name, attribute_title(name), limits.get(name, NO_LIMIT)) for name in ERROR_COUNTERS
+    ]
+    # Timeouts are as often the fault of a cable or power supply, so they are only reported.
+    return [*counters, Counter(TIMEOUTS, attribute_title(TIMEOUTS))]
+
+
+def packed_counters(report: Report) -> tuple[str, ...]:
+    """Those above whose low 16 bits Fujitsu, Hitachi, Samsung or Seagate keep other numbers."""
+    if not is_hard_disk(report):
+        return (REALLOCATED,)
+    return (
+        REALLOCATED,
+        UNCORRECTABLE,
+        TIMEOUTS,
+        *(() if is_seagate(report) else (PENDING, OFFLINE)),
+    )
+
+
+def helium_findings(report: Report, course: Course) -> Iterator[Finding]:
+    """A sealed disk stays at 100. A leak does not stop, so standing still excuses nothing."""
+    for number in HELIUM:
+        name, title = f"smart_{number}_normalized", report.attribute_names.get(number) or "Unknown"
+        level = course.values.get(name, 0)
+        if not 0 < level < 100 or not title.startswith(("Helium", "Unknown")):
+            continue
+        fall = course.growth(name)
+        text = f"helium level ({number}) is {level} of 100" + (f", down {fall}" if fall else "")
+        if level <= LOW_HELIUM or fall >= HELIUM_FALL:
+            yield risk_unless(course.accepted([name]), f"{text}: the disk is leaking")
+        else:
+            yield Finding(OK, text)

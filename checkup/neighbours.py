@@ -1,0 +1,55 @@
+"""What the other drives of a check say about one: that it fell silent, or is only their volume."""
+
+from collections.abc import Sequence
+from datetime import timedelta
+from itertools import pairwise
+
+from ..readers.reports.report import BEHIND_CONTROLLER, NVME
+from .findings import OK, UNKNOWN, Finding
+from .verdict import Checkup
+
+# A drive has fallen silent after this long, and several times its longest pause before.
+SILENCE, PAUSES = timedelta(days=3), 3
+LEAST_DAYS = 3
+
+
+def mark_silent(checkups: Sequence[Checkup]) -> None:
+    """A log that ends while logs that ran beside it go on. Single reports may be of any date."""
+    logs = [checkup for checkup in checkups if checkup.history_days >= LEAST_DAYS]
+    newest_first = sorted(logs, key=lambda checkup: checkup.times[-1], reverse=True)
+    for checkup in logs:
+        last = checkup.times[-1]
+        pause = max(later - earlier for earlier, later in pairwise(checkup.times))
+        beside = next(other for other in newest_first if other.times[0] <= last)
+        silence = beside.times[-1] - last
+        if silence > max(SILENCE, PAUSES * pause):
+            checkup.vanished = True
+            text = (
+                f"no reading since {last:%Y-%m-%d}, though {beside.report.device} goes on for "
+                f"{silence.days:,} more days: the drive has failed, was removed or stays asleep"
+            )
+            known = checkup.accepted == last
+            checkup.findings.append(Finding(OK if known else UNKNOWN, text))
+
+
+def mark_covered_volumes(checkups: Sequence[Checkup]) -> None:
+    """smartctl cannot tell which disks make up a volume, so any behind a controller will do."""
+    if not any(map(_may_be_a_member, checkups)):
+        return
+    for checkup in checkups:
+        if checkup.report.is_raid_volume and checkup.verdict == UNKNOWN:
+            checkup.covered = True
+            text = "a RAID volume has no health data of its own; see the disks behind it instead"
+            checkup.findings = [Finding(UNKNOWN, text)]
+
+
+def _may_be_a_member(checkup: Checkup) -> bool:
+    """Text reports do not show how the drive was reached."""
+    report = checkup.report
+    if not report.values or report.is_raid_volume:
+        return False
+    if report.device_type:
+        return "megaraid" in report.device_type or bool(
+            BEHIND_CONTROLLER.search(report.device_type)
+        )
+    return report.protocol != NVME

@@ -1,0 +1,88 @@
+"""What a SATA SSD's attributes mean. Makers use the ids differently, so smartctl's names decide."""
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from ..readers.reports.report import Report
+from .course import Counter
+
+# For logs and tools that drop the names: those that the drive database gives each maker's drives.
+COMMON_NAMES = {
+    5: "Reallocated_Sector_Ct",
+    187: "Reported_Uncorrect",
+    197: "Current_Pending_Sector",
+    198: "Offline_Uncorrectable",
+}
+MAKERS_NAMES = {
+    r"samsung|^MZ": {177: "Wear_Leveling_Count"},
+    r"intel|solidigm|^SSDSC": {233: "Media_Wearout_Indicator"},
+    r"crucial|micron|^CT\d|^MTFD|^M4-": {202: "Percent_Lifetime_Remain"},
+    r"kingston|seagate": {231: "SSD_Life_Left"},
+    r"^WDC +WDS|^WD |sandisk SDSSDH3": {230: "Media_Wearout_Indicator"},
+    r"^TS\d+G|transcend|adata": {
+        160: "Uncorrectable_Error_Cnt",
+        167: "Average_Erase_Count",
+        168: "Max_Erase_Count_of_Spec",
+        169: "Remaining_Lifetime_Perc",
+    },
+}
+# Each kind of error counter: its names, the count that puts a drive at risk, and the growth in 30
+# days that does. Healthy drives retire a few blocks, and some flicker between 0 and 1 pending.
+UNCORRECTABLE = (
+    r"Reported_U(ncorrect|E_Counts)|Uncorrectable_(Err|ECC|Sector)|Offline_Uncorrectable"
+    r"|Total_Unc_(NAND_Reads|Read_Failures)|Uncor_Read_Error_Ct|Lifetime_UECC_Ct"
+)
+RETIRED = (
+    r"Reallocated?_(Sector|NAND_Blk|Block)|Retired_Block|New_Bad_Blk|Later_Bad_Block(_Count)?$"
+    r"|Grown_(Bad|Failing)_Block|(Program|Erase)_Fail_(Count|Cnt|Ct)$|Runtime_Bad_Block"
+)
+PENDING = r"Current_Pending_(Sector|ECC)|Pending_Sector"
+ERRORS = (
+    (UNCORRECTABLE, "uncorrectable errors", 1, None),
+    (RETIRED, "retired blocks", 50, 10),
+    (PENDING, "pending sectors", 2, None),
+)
+# smartctl gives 183 this name on any drive that it does not know, where it may count link faults.
+DEFAULT_NAMED = 183
+LARGEST_QUIET_COUNT = 0xFFFF
+
+
+class Attribute(NamedTuple):
+    id: int
+    name: str
+    value: int | None
+    raw: int
+
+
+def named_attributes(report: Report) -> list[Attribute]:
+    usual = dict(COMMON_NAMES)
+    for maker, names in MAKERS_NAMES.items():
+        if re.search(maker, report.model or "", re.IGNORECASE):
+            usual |= names
+    names = {
+        n: name for n, name in report.attribute_names.items() if name and "Unknown" not in name
+    }
+    return [
+        Attribute(number, name, report.values.get(f"smart_{number}_normalized"), raw)
+        for number, name in sorted((usual | names).items())
+        if (raw := report.values.get(f"smart_{number}_raw")) is not None
+    ]
+
+
+def error_counters(report: Report) -> Iterator[Counter]:
+    for attribute in named_attributes(report):
+        for names, title, limit, rise in ERRORS:
+            if re.match(names, attribute.name) and _is_count(attribute):
+                name = f"smart_{attribute.id}_raw"
+                yield Counter(name, f"{title} ({attribute.id})", limit, rise)
+
+
+def _is_count(attribute: Attribute) -> bool:
+    """SandForce controllers keep a rate under the name of a count, and others pack several."""
+    value = 100 if attribute.value is None else attribute.value
+    if attribute.id == 5:
+        return True
+    rate = 100 < value <= 130
+    packed = attribute.raw > LARGEST_QUIET_COUNT and (value >= 90 or value == 0)
+    return not (rate or packed or attribute.id == DEFAULT_NAMED)

@@ -1,0 +1,177 @@
+"""Reports from Telegraf's `smart` and `smartctl` inputs, in line protocol, CSV or JSON.
+
+A point holds one attribute, or one drive's summary. Its tags and fields are taken together.
+"""
+
+import csv
+import re
+from collections.abc import Iterable, Iterator
+from datetime import datetime, timedelta
+from typing import Any
+
+from ...edge.errors import PrefailError
+from ...host.tally import Tally
+from ..field_names import counter, name_key
+from .ata_names import attribute_id
+from .draft import Draft, utc_time
+from .report import ATA, NVME, SAS, Report
+
+Point = dict[str, str]
+
+MEASUREMENT = r"smart_attribute|smart_device|smartctl(?:_attributes|_scsi_error_counter_log)?"
+LINE = re.compile(
+    rf'(?:{MEASUREMENT}),((?:[^ \\]|\\.)*+) ((?:[^ "]|"(?:[^"\\]|\\.)*+")++)(?: (\d+))?\s*'
+)
+PAIR = re.compile(r'(?:^|,)([^=,]++)=("(?:[^"\\]|\\.)*+"|(?:[^,\\]|\\.)*+)')
+ONE_READING = timedelta(seconds=30)  # each point is stamped as it is made
+# The summary's fields, which are all there is unless `attributes = true`.
+SUMMARY_IDS = {
+    "read_error_rate": 1,
+    "reallocated_sectors_count": 5,
+    "seek_error_rate": 7,
+    "spin_retry_count": 10,
+    "end_to_end_error": 184,
+    "uncorrectable_errors": 187,
+    "command_timeout": 188,
+    "realloc_event_count": 196,
+    "pending_sector_count": 197,
+    "uncorrectable_sector_count": 198,
+    "udma_crc_errors": 199,
+}
+PATHS = {
+    "capacity": "user_capacity.bytes",
+    "exit_status": "smartctl.exit_status",
+    "power_on_hours": "power_on_time.hours",
+    "rotation_rate": "rotation_rate",
+    "temp_c": "temperature.current",
+    "temperature": "temperature.current",
+}
+# The `smart` input gives ATA names to these values of NVMe and SAS drives.
+BORROWED_NAMES = {"temperature_celsius": "temperature", "power_cycle_count": "power_cycles"}
+MOST_HOURS = 500_000
+
+
+def is_json_point(document: dict[str, Any]) -> bool:
+    parts = (document.get("tags"), document.get("fields"))
+    named = re.fullmatch(MEASUREMENT, str(document.get("name")))
+    return bool(named) and all(isinstance(part, dict) for part in parts)
+
+
+def json_point(document: dict[str, Any]) -> Point:
+    parts = document["tags"] | document["fields"] | {"time": document.get("timestamp")}
+    return {key: str(value) for key, value in parts.items()}
+
+
+def line_points(lines: Iterable[str], tally: Tally) -> Iterator[Point]:
+    """Other inputs' lines are passed over. `telegraf --test` puts `> ` before each line."""
+    for line in lines:
+        line = line.lstrip("> \t")
+        if match := LINE.fullmatch(line):
+            pairs = PAIR.findall(match[1]) + PAIR.findall(match[2])
+            point = {key: re.sub(r"\\(.)", r"\1", text.strip('"')) for key, text in pairs}
+            yield point | {"time": match[3] or ""}
+        elif re.match(rf"(?:{MEASUREMENT}),", line):
+            tally["damaged lines of Telegraf skipped"] += 1
+
+
+def csv_points(lines: Iterable[str], place: str, tally: Tally) -> Iterator[Point]:
+    """Telegraf's own CSV, or InfluxDB's export. A new header may start at any line."""
+    header: list[str] = []
+    separator = ","
+    for line in lines:
+        if re.search(r"(?i)serial(?:_no)?\b", line) and not line.startswith("#"):
+            separator = max(",;\t|", key=line.count)
+            keys = map(name_key, next(csv.reader([line], delimiter=separator)))
+            header = [re.sub("^(tag|field)_(?=.)", "", key) for key in keys]
+            continue
+        try:
+            cells = [c.strip() for c in next(csv.reader([line], delimiter=separator), [])]
+        except csv.Error:
+            cells = ["damaged"]
+        if not header or not any(cells) or line.startswith(("#", "```")):
+            continue
+        if len(cells) < len(header) or any(cells[len(header) :]):
+            tally["rows of Telegraf's CSV that do not fit their header skipped"] += 1
+            continue
+        point = {key: cell for key, cell in zip(header, cells, strict=False) if cell}
+        if "field" in point:  # InfluxDB 2 gives each field a row
+            value = point.pop("value", "")
+            point[point.pop("field")] = value
+        point["time"] = point.get("timestamp") or point.get("time", "")
+        if point["time"] and not utc_time(point["time"]):
+            raise PrefailError(
+                f"{place}: the time {point['time'][:40]!r} is neither ISO 8601 nor a whole Unix "
+                "time; give the file as Telegraf wrote it"
+            )
+        yield point
+
+
+def telegraf_reports(points: Iterable[Point], place: str) -> Iterator[Report]:
+    """The points of one drive and moment make a report, wherever they lie in the file."""
+    drives: dict[tuple[str | None, ...], list[tuple[datetime | None, Point]]] = {}
+    for point in points:
+        serial = point.get("serial_no") or point.get("serial")
+        # The `smartctl` input has no device tag: it uses `name`, but for attributes too.
+        device = point.get("device") or (None if serial else point.get("name"))
+        drive = (point.get("host"), device, serial, point.get("model"))
+        drives.setdefault(drive, []).append((utc_time(point["time"]), point))
+    drafts: list[Draft] = []
+    for (host, device, serial, _), timed in drives.items():
+        series = (place, host, device or serial)
+        last: Draft | None = None
+        for time, point in sorted(timed, key=lambda pair: pair[0] or datetime.min):
+            if last is None or (time and time - (last.time or datetime.min) >= ONE_READING):
+                drafts.append(last := Draft(time, series))
+                last.set("serial_number", serial)
+            _add(last, point)
+    # Some points of a drive lack its name, because Telegraf made them before it had read that.
+    named = {(draft.series, draft.time) for draft in drafts if draft.is_named}
+    kept = [d for d in drafts if d.is_named or (d.series, d.time) not in named]
+    return (draft.report() for draft in sorted(kept, key=lambda d: d.time or datetime.min))
+
+
+def _add(draft: Draft, point: Point) -> None:
+    numbers = {key: n for key, text in point.items() if (n := _number(text)) is not None}
+    draft.set("model_name", point.get("scsi_model") or point.get("model"))
+    draft.protocol = {"nvme": NVME, "scsi": SAS}.get(point.get("type", ""), draft.protocol)
+    if "health_ok" in point:
+        draft.set("smart_status.passed", point["health_ok"].lower() in ("true", "t", "1"))
+    if point.get("power", "").upper() in ("STANDBY", "SLEEP"):
+        draft.set("smartctl.messages", [{"string": f"Device is in {point['power']} mode"}])
+    for key, value in numbers.items():
+        if key in PATHS:
+            draft.set(PATHS[key], value)
+        elif key in SUMMARY_IDS:
+            draft.attribute(SUMMARY_IDS[key], value)
+        else:
+            draft.named(f"{point['page']}_{key}" if "page" in point else key, value)
+    name, raw = point.get("name", ""), numbers.get("raw_value")
+    if "flags" in point or not numbers.keys().isdisjoint(("value", "worst", "threshold")):
+        draft.protocol = ATA
+        if number := numbers.get("id") or attribute_id(name):
+            _add_attribute(draft, number, point, numbers)
+    elif raw is not None:
+        key = BORROWED_NAMES.get(name_key(name), name_key(name))
+        draft.named(key, raw)
+        if key in PATHS:
+            draft.set(PATHS[key], raw)
+        if key in ("start_stop_count", "load_cycle_count"):
+            draft.protocol = SAS
+
+
+def _add_attribute(draft: Draft, number: int, point: Point, numbers: dict[str, int]) -> None:
+    raw, name = numbers.get("raw_value"), point.get("name")
+    if number == 9 and raw is not None and "id" in point:
+        # Where smartctl prints 65h+33m+09s, the `smart` input stores seconds.
+        if raw > MOST_HOURS or re.search("Msec|Minutes|Seconds", name or ""):
+            raw //= 3600
+        draft.set("power_on_time.hours", raw)
+    normalised = {"value": "value", "worst": "worst", "thresh": "threshold"}
+    more = {key: numbers.get(field) for key, field in normalised.items()}
+    draft.attribute(number, raw, point.get("flags"), name=name, **more)
+
+
+def _number(text: str) -> int | None:
+    """Line protocol ends an integer with i or u; a spreadsheet may group or extend its digits."""
+    whole = re.fullmatch(r"(\d{1,30}|\d{1,3}(?:[., '\xa0\u202f]\d{3})+)(?:[iu]|[.,]00?)?", text)
+    return counter(whole[1]) if whole else None
