@@ -2,9 +2,10 @@
 
 import re
 import secrets
+import tempfile
 import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -68,13 +69,19 @@ def list_objects(url: str) -> list[tuple[str, dict[str, Any], bool]]:
     return reach(url, listing)
 
 
-def download(url: str, size: int | None, target: Path) -> None:
+@contextmanager
+def downloaded(url: str, size: int | None = None) -> Iterator[str]:
+    """The path of a temporary copy. With `size`, one of another length is fetched again."""
+
     def fetch(filesystem: Any, path: str) -> None:
-        filesystem.get_file(path, str(target))
-        if size is not None and target.stat().st_size != size:
+        filesystem.get_file(path, str(copy))
+        if size is not None and copy.stat().st_size != size:
             raise EOFError
 
-    reach(url, fetch)
+    with tempfile.TemporaryDirectory(prefix="prefail-") as folder:
+        copy = Path(folder, "downloaded")
+        reach(url, fetch)
+        yield str(copy)
 
 
 def upload(source: Path, url: str) -> None:

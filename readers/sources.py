@@ -11,15 +11,16 @@ import sys
 import tempfile
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cached_property, partial
 from pathlib import Path, PurePosixPath
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 from ..edge.errors import PrefailError
+from ..host.remote import downloaded, is_url, list_objects
 from ..host.wording import printable
 from . import limits
 
@@ -48,6 +49,8 @@ class Source:
     packed_bytes: int
     path: Path | None = None
     """Where the bytes lie on disk as they are, if they do."""
+    lasts: bool = False
+    """Whether `path` stays when the next source is taken. A copy of a pipe or a URL does not."""
 
     @property
     def name(self) -> str:
@@ -114,22 +117,66 @@ def unreadable(place: object, error: Exception) -> PrefailError:
     return PrefailError(printable(f"{place}: cannot be unpacked ({error}); copy or pack it again"))
 
 
+class File(NamedTuple):
+    """A file that has been found but not opened. It can be sent to another machine."""
+
+    place: str
+    """As the user would write it."""
+    location: str
+    """Its real path, or its URL."""
+    named: bool
+    size: int | None
+    modified: int
+    """Seconds since 1970."""
+
+
 def find_sources(arguments: Sequence[str | Path]) -> Iterator[Source]:
-    """Every file that the arguments stand for, once each, in a fixed order."""
     # Listed first, so that a mistyped last argument does not waste an hour's reading.
-    found: dict[str, tuple[Path, bool]] = {}
+    yield from sources_of(list_files(arguments))
+
+
+def list_files(arguments: Sequence[str | Path]) -> list[File]:
+    """Every file that the arguments stand for, once each, in a fixed order."""
+    found: dict[str, File] = {}
     for argument in arguments:
         try:
-            for path, named in _paths(str(argument)):
-                found.setdefault(os.path.realpath(path), (path, named))
+            for file in (_remote_files if is_url(argument) else _local_files)(str(argument)):
+                found.setdefault(file.location, file)
         except OSError as error:
             raise unreadable(error.filename or argument, error) from None
-    for path, named in found.values():
-        with _regular_file(path) as file:
-            status = file.stat()
-            modified = datetime.fromtimestamp(int(status.st_mtime))
-            opener = partial(file.open, "rb")
-            yield from _unpacked(Source(str(path), opener, modified, named, status.st_size, file))
+    return list(found.values())
+
+
+def sources_of(files: Iterable[File]) -> Iterator[Source]:
+    for file in files:
+        with _regular_file(file) as path:
+            status = path.stat()
+            modified = datetime.fromtimestamp(file.modified or int(status.st_mtime))
+            opener, lasts = partial(path.open, "rb"), str(path) == file.location
+            source = Source(file.place, opener, modified, file.named, status.st_size, path, lasts)
+            yield from _unpacked(source)
+
+
+def _local_files(argument: str) -> Iterator[File]:
+    for path, named in _paths(argument):
+        if str(path) != "-" and path.is_file():
+            status = path.stat()
+            real = os.path.realpath(path)
+            yield File(str(path), real, named, status.st_size, int(status.st_mtime))
+        else:
+            yield File(str(path), str(path), named, None, 0)
+
+
+def _remote_files(url: str) -> Iterator[File]:
+    found = list_objects(url)
+    if not found:
+        raise PrefailError(f"{printable(url)}: the folder holds no files; check the URL")
+    for location, details, named in found:
+        if named or not _is_litter(location.rpartition("/")[2]):
+            time = details.get("LastModified") or details.get("mtime")
+            seconds = time.timestamp() if isinstance(time, datetime) else time
+            modified = int(seconds) if isinstance(seconds, int | float) else 0
+            yield File(printable(location), location, named, details.get("size"), modified)
 
 
 def is_pipe(argument: str | Path) -> bool:
@@ -172,16 +219,20 @@ def _is_litter(name: str) -> bool:
 
 
 @contextmanager
-def _regular_file(path: Path) -> Iterator[Path]:
-    """The file itself, or a copy of what a pipe delivers."""
+def _regular_file(file: File) -> Iterator[Path]:
+    """The file itself, or a copy of what a pipe or a URL delivers."""
+    if is_url(file.location):
+        with downloaded(file.location, file.size) as copy:
+            yield Path(copy)
+        return
+    path = Path(file.location)
     piped = str(path) == "-"
     if not piped and path.is_file():
         yield path
         return
     if not piped and not path.is_fifo():
-        raise PrefailError(
-            f"{printable(str(path))}: is not a file; to read a drive, use `prefail check`"
-        )
+        why = "is not a file; to read a drive, use `prefail check`"
+        raise PrefailError(f"{printable(file.place)}: {why if path.exists() else 'has vanished'}")
     with tempfile.TemporaryDirectory(prefix="prefail-") as folder:
         copy = Path(folder, "piped")
         with copy.open("wb") as target:
@@ -210,7 +261,7 @@ def _unpacked(source: Source, depth: int = 0) -> Iterator[Source]:
                 yield stream
 
         _probe(source, decompress)
-        yield from _unpacked(replace(source, open=opener, path=None), depth + 1)
+        yield from _unpacked(replace(source, open=opener, path=None, lasts=False), depth + 1)
     else:
         yield from _members(source, depth)
 

@@ -1,9 +1,14 @@
 """Reads every file, and joins their rows into batches of a useful size."""
 
+import os
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import suppress
+from copy import copy, deepcopy
+from dataclasses import replace
 from functools import partial
+from itertools import chain
 from pathlib import Path
+from typing import NamedTuple, Self
 
 import polars as pl
 
@@ -12,15 +17,21 @@ from ...host.tally import Tally
 from .. import limits
 from ..options import ReadOptions
 from ..problems import NoReadings, NotDriveData
-from ..sources import Source, find_sources
+from ..sources import File, list_files, sources_of
 from .dispatch import read_source
-from .drive_names import DriveNames
+from .drive_names import DriveNames, Numbers
 from .failure_list import FailureList
 from .read_ahead import read_ahead
 from .report_rows import ReportRows
 from .table import Request
 
 SKIPS_NAMED = 10
+
+
+class Batch(NamedTuple):
+    rows: pl.DataFrame
+    pairs: Numbers
+    """For each row, the number that `DriveNames` gave its serial number and model."""
 
 
 def read_batches(
@@ -35,13 +46,7 @@ def read_batches(
     does; and the attributes among `columns`, or all of them, as integers. What is skipped or
     altered is counted in `tally`. Data without a single reading raises PrefailError.
     """
-    request = Request(options, tally, columns)
-    if options.failures is None:
-        return _named(find_sources(arguments), request)
-    failures = FailureList(str(options.failures), failure_batches(options, tally), tally)
-    itself = Path(options.failures).resolve()
-    sources = (s for s in find_sources(arguments) if not s.path or s.path.resolve() != itself)
-    return failures.label(_named(sources, request))
+    return Reader(Request(options, tally, columns)).read_all(arguments)
 
 
 def failure_batches(options: ReadOptions, tally: Tally) -> Iterator[pl.DataFrame]:
@@ -49,46 +54,114 @@ def failure_batches(options: ReadOptions, tally: Tally) -> Iterator[pl.DataFrame
     plain = ReadOptions(
         time_unit=options.time_unit, date_order=options.date_order, encoding=options.encoding
     )
-    sources = find_sources([] if options.failures is None else [options.failures])
+    reader = Reader(Request(plain, tally, (), failure_list=True))
     with suppress(NoReadings):
-        yield from _named(sources, Request(plain, tally, (), failure_list=True))
+        yield from reader.read_all([] if options.failures is None else [options.failures])
 
 
-def _named(sources: Iterable[Source], request: Request) -> Iterator[pl.DataFrame]:
-    names, any_rows = DriveNames(request.tally), False
-    for batch in _joined(_read_all(sources, request)):
-        batch = names.apply(batch)
-        if len(batch):
-            any_rows = True
-            yield batch
-    if not any_rows:
-        raise PrefailError(
-            "every serial number is blank, struck out or rounded; give the data with true ones, "
-            "or name another column with --drive-column"
-        )
+class Reader:
+    """Holds all that one file means for the next.
 
+    To share the files out, give each worker a `fork`, and `absorb` those in the files' order.
+    """
 
-def _read_all(sources: Iterable[Source], request: Request) -> Iterator[pl.DataFrame]:
-    reports = ReportRows(request)
-    skipped: list[PrefailError] = []
-    any_rows = False
-    for source, frames in read_ahead(sources, request, partial(read_source, reports=reports)):
-        try:
-            for frame in frames:
-                any_rows = True
-                yield frame
-        except (NoReadings, NotDriveData) as problem:
-            if source.named and isinstance(problem, NotDriveData):
-                raise
-            skipped.append(problem)
-    if not any_rows:
-        others = f" (nor is there a reading in {len(skipped) - 1} more files)" * (len(skipped) > 1)
-        first = skipped[0] if skipped else "no file with readings was given; check the paths"
-        unknown = any(isinstance(problem, NotDriveData) for problem in skipped)
-        raise (NotDriveData if unknown else NoReadings)(f"{first}{others}")
-    for problem in skipped[:SKIPS_NAMED]:
-        request.tally[f"files skipped ({str(problem).rsplit('; ', 1)[0]})"] += 1
-    request.tally["further files without readings skipped"] += len(skipped[SKIPS_NAMED:])
+    def __init__(self, request: Request, names: DriveNames | None = None) -> None:
+        self.request, self.names = request, names or DriveNames()
+        self._skipped: list[PrefailError] = []
+        self._any_rows = self._any_named = False
+        self._failures = None
+        if (place := request.options.failures) is not None:
+            listed = failure_batches(request.options, request.tally)
+            self._failures = FailureList(str(place), listed, request.tally)
+
+    def read_all(self, arguments: Sequence[str | Path]) -> Iterator[pl.DataFrame]:
+        for batch in chain(self.read(self.files(arguments)), self.finish()):
+            yield batch.rows
+
+    def files(self, arguments: Sequence[str | Path]) -> list[File]:
+        """All but the list of failures, which may lie among them."""
+        place = str(self.request.options.failures or "")
+        itself = (place, os.path.realpath(place)) if place else ()
+        return [file for file in list_files(arguments) if file.location not in itself]
+
+    def read(self, files: Iterable[File]) -> Iterator[Batch]:
+        for rows in _joined(self._frames(files)):
+            batch = self._named(rows)
+            if len(batch.rows):
+                self._any_named = True
+                marked = self._failures.mark(batch.rows) if self._failures else batch.rows
+                yield batch._replace(rows=marked)
+
+    def finish(self) -> Iterator[Batch]:
+        """Refuses data with no reading. Gives rows for listed failures that no reading matched."""
+        tally, skipped = self.request.tally, self._skipped
+        if not self._any_rows:
+            more = f" (nor is there a reading in {len(skipped) - 1} more files)"
+            first = skipped[0] if skipped else "no file with readings was given; check the paths"
+            unknown = any(isinstance(problem, NotDriveData) for problem in skipped)
+            raise (NotDriveData if unknown else NoReadings)(f"{first}{more * (len(skipped) > 1)}")
+        if not self._any_named:
+            raise PrefailError(
+                "every serial number is blank, struck out or rounded; give the data with true "
+                "ones, or name another column with --drive-column"
+            )
+        for problem in skipped[:SKIPS_NAMED]:
+            tally[f"files skipped ({str(problem).rsplit('; ', 1)[0]})"] += 1
+        tally["further files without readings skipped"] += len(skipped[SKIPS_NAMED:])
+        if apart := self.names.kept_apart:
+            tally["drives kept apart from another model with their serial number"] += apart
+        if self._failures:
+            yield from map(self._named, self._failures.finish())
+
+    def fork(self, earlier: pl.DataFrame | None = None) -> Self:
+        """`earlier` holds pairs of serial number and model that come before the fork's files."""
+        fork = copy(self)
+        fork.request = replace(self.request, tally=Tally())
+        fork.names = DriveNames() if earlier is None else DriveNames(earlier)
+        fork._skipped, fork._failures = [], deepcopy(self._failures)
+        return fork
+
+    def absorb(self, fork: Self) -> Numbers | None:
+        """This reader's number for each of the fork's pairs.
+
+        None if the fork named a drive wrongly, not knowing that an earlier file has its serial
+        number under another model. Its files must then be read again by a fork that is told.
+        """
+        numbers = self.names.numbers(fork.names.written)
+        is_renaming = self.names.is_renaming or fork.names.is_renaming
+        if is_renaming and not self.names.named[numbers].equals(fork.names.named):
+            return None
+        self.request.tally.update(fork.request.tally)
+        self._skipped += fork._skipped
+        self._any_rows |= fork._any_rows
+        self._any_named |= fork._any_named
+        if self._failures and fork._failures:
+            self._failures.absorb(fork._failures)
+        return numbers
+
+    def _frames(self, files: Iterable[File]) -> Iterator[pl.DataFrame]:
+        read = partial(read_source, reports=ReportRows(self.request))
+        for source, frames in read_ahead(sources_of(files), self.request, read):
+            try:
+                for frame in frames:
+                    self._any_rows = True
+                    yield frame
+            except (NoReadings, NotDriveData) as problem:
+                if source.named and isinstance(problem, NotDriveData):
+                    raise
+                self._skipped.append(problem)
+
+    def _named(self, rows: pl.DataFrame) -> Batch:
+        pairs = self.names.numbers(rows)
+        if not self.names.is_renaming:
+            return Batch(rows, pairs)
+        rows = rows.with_columns(self.names.named[pairs])
+        if not (blank := rows["serial_number"].null_count()):
+            return Batch(rows, pairs)
+        reason = "rows with a blank, struck-out or rounded serial number dropped"
+        self.request.tally[reason] += blank
+        kept = rows["serial_number"].is_not_null()
+        return Batch(rows.filter(kept), pairs[kept.to_numpy()])
 
 
 def _joined(frames: Iterable[pl.DataFrame]) -> Iterator[pl.DataFrame]:

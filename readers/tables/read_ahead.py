@@ -1,10 +1,9 @@
-"""Parses several CSV files at once, for a day's file is too small to keep every core busy."""
+"""Parses several files at once, for a day's file is too small to keep every core busy."""
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
-from pathlib import Path
 
 import polars as pl
 
@@ -15,7 +14,8 @@ from ..limits import MIB
 from ..sources import Source
 from .table import Request
 
-LARGEST_FILE_BYTES = 32 * MIB
+# A file that is read ahead is held whole, and Parquet grows many times over when it is read.
+LARGEST_BYTES = {Format.DELIMITED: 32 * MIB, Format.PARQUET: 4 * MIB}
 MOST_THREADS = 8
 
 Frames = Iterator[pl.DataFrame]
@@ -44,10 +44,12 @@ def read_ahead(
 
 def _can_wait(source: Source, request: Request) -> bool:
     """An archive's member or a pipe's copy is gone once the next source is taken."""
-    if source.path != Path(source.place) or source.packed_bytes > LARGEST_FILE_BYTES:
+    if not source.lasts or source.packed_bytes > max(LARGEST_BYTES.values()):
         return False
     try:
-        return format_of(source, request.options.encoding) == Format.DELIMITED
+        return source.packed_bytes <= LARGEST_BYTES.get(
+            format_of(source, request.options.encoding), -1
+        )
     except PrefailError:
         return False  # it is raised again in its turn
 

@@ -1,118 +1,84 @@
-"""An external sort by drive: rows go into runs, and a shard takes its drives from every run."""
+"""An external sort by drive: rows go into sorted runs, and a shard takes its drives from each."""
 
-import os
-import secrets
-from collections.abc import Sequence
-from dataclasses import dataclass
-from pathlib import Path
+from bisect import bisect_left, bisect_right
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import polars as pl
 
-from ...edge.errors import PrefailError
-from .histories import drive_numbers
+from ...readers.tables.batches import Batch
+from ...readers.tables.drive_names import PAIR, DriveNames
+from .blocks import Block, Piece, merged, narrowed
 
-HELD_BYTES = 768 << 20  # data up to this size never touches the disk
 RUN_BYTES = 256 << 20
-SHARD_BYTES = 64 << 20
-ROW_GROUP_ROWS = 32_768  # small, so that a shard reads little that is not its own
-
-Run = pl.DataFrame | Path
+SHARD_BYTES = 96 << 20
 
 
 def row_bytes(columns: int) -> int:
     return 8 * columns + 32  # the two text columns cost more than a number
 
 
-class Runs:
-    """Collects batches in their order, in memory at first and on disk once they outgrow it.
+def sorted_runs(
+    batches: Iterable[Batch],
+    names: DriveNames,
+    put_away: Callable[[Block], Iterable[Piece]],
+    held_runs: int,
+) -> list[Piece]:
+    """The first `held_runs` stay in memory as they are, and the rest go through `put_away`."""
 
-    `on_disk` is for a cluster, whose workers read the runs and may run as another user.
-    """
+    def finished(number: int, parts: list[Batch], named: pl.DataFrame) -> list[Piece]:
+        pairs = np.concatenate([part.pairs for part in parts])
+        values = pl.concat([part.rows for part in parts], how="diagonal_relaxed")
+        parts.clear()
+        run = Block.sorted(values, pairs, named)
+        return [run] if number < held_runs else list(put_away(run))
 
-    def __init__(self, folder: Path, on_disk: bool) -> None:
-        self._scratch = folder.parent
-        self._folder = _opened_to_workers(folder) if on_disk else folder
-        self._on_disk = on_disk
-        self._held: list[pl.DataFrame] = []
-        self._files: list[Path] = []
-        self._held_bytes = 0
+    done: list[Future[list[Piece]]] = []
+    with ThreadPoolExecutor(1) as aside:  # one run is sorted while the next is read
+        for number, parts in enumerate(_in_runs(batches)):
+            if done:
+                done[-1].result()
+            done.append(aside.submit(finished, number, parts, names.named))
+    return [piece for future in done for piece in future.result()]
 
-    def add(self, batch: pl.DataFrame) -> None:
-        self._held.append(batch)
-        self._held_bytes += _bytes(batch)
-        self._on_disk |= self._held_bytes > HELD_BYTES
-        while self._on_disk and self._held_bytes >= RUN_BYTES:
-            self._spill()
 
-    def finish(self) -> list[Run]:
-        while self._on_disk and self._held:
-            self._spill()
-        return list(self._files) or [pl.concat(self._held, how="diagonal_relaxed")]
-
-    def _spill(self) -> None:
-        batches, size = [], 0
-        while self._held and size < RUN_BYTES:
-            batches.append(self._held.pop(0))
-            size += _bytes(batches[-1])
-        self._held_bytes -= size
-        run = pl.concat(batches, how="diagonal_relaxed")
-        if not run["serial_number"].is_sorted():
-            run = run[np.argsort(drive_numbers(run), kind="stable")]
-        path = self._folder / f"run-{len(self._files)}.parquet"
-        try:
-            run.write_parquet(path, compression="lz4", row_group_size=ROW_GROUP_ROWS)
-            path.chmod(0o644)  # whatever the umask; the folder decides who can reach it
-        except (OSError, pl.exceptions.ComputeError) as error:
-            raise PrefailError(
-                f"{self._scratch}: no room for temporary files; free some, or use --scratch"
-            ) from error
-        self._files.append(path)
+def _in_runs(batches: Iterable[Batch]) -> Iterator[list[Batch]]:
+    parts, size = [], 0
+    for rows, pairs in batches:
+        values = narrowed(rows.drop(PAIR))
+        parts.append(Batch(values, pairs))
+        size += values.estimated_size() + pairs.nbytes
+        if size >= RUN_BYTES:
+            yield parts
+            parts, size = [], 0
+    if parts:
+        yield parts
 
 
 @dataclass(frozen=True, eq=False)
 class Shard:
     """The drives from `first` to `last`, by serial number."""
 
-    runs: Sequence[Run]
     schema: dict[str, pl.DataType]
     first: str
     last: str
+    pieces: Any = ()
+    """In the order of reading. On a cluster, a future of them."""
 
     def rows(self) -> pl.DataFrame:
-        mine = pl.col("serial_number").is_between(pl.lit(self.first), pl.lit(self.last))
-        parts = [_scan(run).filter(mine).collect() for run in self.runs]
-        rows = pl.concat([pl.DataFrame(schema=self.schema), *parts], how="diagonal_relaxed")
-        return rows.rechunk()
+        """Sorted by drive, and within a drive in the order of reading."""
+        mine = overlapping(self.pieces, self.first, self.last)
+        return merged([p.load().of_drives(self.first, self.last) for p in mine], self.schema)
 
 
-def _opened_to_workers(private: Path) -> Path:
-    """A folder in `private` that anyone can enter who is told its name, and nobody can find."""
-    folder = private / secrets.token_hex(16)
-    folder.mkdir()
-    for path in private.glob("*.*"):
-        path.chmod(0o600)
-    for path in (folder, private):
-        path.chmod(0o711)
-    return folder
+def overlapping(pieces: Iterable[Piece], first: str, last: str) -> list[Piece]:
+    return [piece for piece in pieces if piece.first <= last and first <= piece.last]
 
 
-def _bytes(batch: pl.DataFrame) -> int:
-    return batch.height * row_bytes(batch.width)
-
-
-def _scan(run: Run) -> pl.LazyFrame:
-    if isinstance(run, pl.DataFrame):
-        return run.lazy()
-    if not os.access(run, os.R_OK):
-        raise PrefailError(
-            f"a worker cannot read the temporary files in {run.parent}; give --scratch a folder"
-            " that every worker sees under that path and is allowed to enter"
-        )
-    return pl.scan_parquet(run, glob=False)
-
-
-def split(runs: Sequence[Run], schema: dict[str, pl.DataType], drives: pl.DataFrame) -> list[Shard]:
+def plan_shards(schema: dict[str, pl.DataType], drives: pl.DataFrame) -> list[Shard]:
     """`drives` holds each serial number, sorted, with its count of rows."""
     shard_rows = max(SHARD_BYTES // row_bytes(len(schema)), 1)
     number = (pl.col("rows").cum_sum() - pl.col("rows")) // shard_rows
@@ -120,4 +86,14 @@ def split(runs: Sequence[Run], schema: dict[str, pl.DataType], drives: pl.DataFr
     ranges = drives.group_by(number, maintain_order=True).agg(
         first=serial.first(), last=serial.last()
     )
-    return [Shard(runs, schema, *bounds) for bounds in ranges.select("first", "last").rows()]
+    return [Shard(schema, *bounds) for bounds in ranges.select("first", "last").rows()]
+
+
+def deal(pieces: Iterable[Piece], shards: Sequence[Shard]) -> list[Shard]:
+    """Give each shard the pieces that may hold its drives."""
+    firsts, lasts = [shard.first for shard in shards], [shard.last for shard in shards]
+    hands: list[list[Piece]] = [[] for _ in shards]
+    for piece in pieces:
+        for hand in hands[bisect_left(lasts, piece.first) : bisect_right(firsts, piece.last)]:
+            hand.append(piece)
+    return [replace(shard, pieces=hand) for shard, hand in zip(shards, hands, strict=True)]

@@ -1,39 +1,51 @@
-"""Runs one function over shards, in order: on this machine's cores, or on a Dask cluster."""
+"""Reads files into shards and runs a function over those, on this machine's cores."""
 
-import asyncio
 import os
-import re
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
-from typing import NamedTuple, TypeVar
+from itertools import chain
+from typing import TypeVar
 
 import numpy as np
 import polars as pl
 
-from ...edge.errors import PrefailError
+from ...host.progress import track
+from ...readers.sources import File
+from .intake import Intake
+from .scratch import Scratch
+from .shards import Shard, deal, sorted_runs
 
-T = TypeVar("T")
 R = TypeVar("R")
-CONNECT_SECONDS = 10
+HELD_RUNS = 2  # data up to so many sorted runs never touches the disk
 MAX_THREADS = 16  # each holds a shard, so this bounds memory
 
 # If Polars was imported before NumPy, it reaches NumPy through a proxy that breaks when two threads
 # make its first use together. Make that use now: here, and on every worker that imports this.
 pl.Series(np.zeros(1))
 
+Dealer = Callable[[Sequence[Shard]], list[Shard]]
+"""Gives planned shards the rows that were read."""
 
-class Workers(NamedTuple):
-    executor: Executor
-    slots: int
 
-    def map(self, function: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
-        """Only as many results wait in memory as there are slots."""
+class Workers:
+    """`cluster.py` does the same on Dask."""
+
+    def __init__(self, submit: Callable[..., Future], slots: int) -> None:
+        self._submit, self.slots = submit, slots
+
+    def read(self, intake: Intake, files: Sequence[File], scratch: Scratch) -> Dealer:
+        batches = track(chain(intake.read(files), intake.finish()), "Reading")
+        pieces = sorted_runs(batches, intake.reader.names, scratch.put_away, HELD_RUNS)
+        return lambda planned: deal(pieces, planned)
+
+    def map(self, function: Callable[[Shard], R], shards: Iterable[Shard]) -> Iterator[R]:
+        """Results come in order, and only as many wait in memory as there are slots."""
         pending: deque[Future[R]] = deque()
         try:
-            for item in items:
-                pending.append(self.executor.submit(function, item))
+            for shard in shards:
+                pending.append(self._submit(function, shard))
                 if len(pending) > self.slots:
                     yield pending.popleft().result()
             while pending:
@@ -49,52 +61,8 @@ def core_count() -> int:
 
 
 @contextmanager
-def open_workers(scheduler: str | None) -> Iterator[Workers]:
-    if scheduler is None:
-        # Polars and the C runtime both release the GIL, so threads use every core.
-        threads = min(core_count(), MAX_THREADS)
-        with ThreadPoolExecutor(threads) as executor:
-            yield Workers(executor, threads)
-    else:
-        with _cluster(scheduler) as workers:
-            yield workers
-
-
-@contextmanager
-def _cluster(address: str) -> Iterator[Workers]:
-    if not re.fullmatch(r"((tcp|tls)://)?([\w.-]+|\[[\da-fA-F:]+\]):\d{1,5}", address):
-        raise PrefailError(f"--scheduler {address!r} is not an address such as tcp://HOST:8786")
-    try:
-        from distributed import Client, KilledWorker
-    except ImportError as error:
-        raise PrefailError(
-            "--scheduler needs Dask; install it with: pip install 'dask[distributed]'"
-        ) from error
-    try:
-        with ThreadPoolExecutor(1) as aside:  # the caller may have an event loop running
-            aside.submit(asyncio.run, _greet(address)).result()
-        client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise PrefailError(f"no Dask scheduler answers at {address}; check the address") from error
-    with client:
-        try:
-            client.wait_for_workers(1, timeout=CONNECT_SECONDS)
-        except TimeoutError as error:
-            raise PrefailError(f"the scheduler at {address} has no workers; start some") from error
-        threads = sum(client.nthreads().values())  # pyright: ignore[reportAttributeAccessIssue]
-        try:
-            yield Workers(client.get_executor(pure=False), 2 * threads)
-        except KilledWorker as error:
-            raise PrefailError(
-                "Dask workers keep dying on one shard; give them more memory"
-            ) from error
-
-
-async def _greet(address: str) -> None:
-    """A client would wait for ever on a port that listens but is no scheduler's."""
-    from distributed import Security
-    from distributed.comm.core import connect
-
-    secrets = Security().get_connection_args("client")
-    link = await asyncio.wait_for(connect(address, **secrets), CONNECT_SECONDS)
-    await link.close()
+def local_workers() -> Iterator[Workers]:
+    # Polars and the C runtime both release the GIL, so threads use every core.
+    threads = min(core_count(), MAX_THREADS)
+    with ThreadPoolExecutor(threads) as executor:
+        yield Workers(executor.submit, threads)

@@ -15,9 +15,9 @@ import polars as pl
 import pyarrow.parquet
 import pytest
 
-from prefail.edge import PrefailError
+from prefail.readers import limits
 from prefail.trainer import DataOptions, TrainOptions, convert, evaluate, score, train
-from prefail.trainer.fleet import shards
+from prefail.trainer.fleet import blocks, shards, workers
 from prefail.trainer.fleet.fleet import Fleet
 from prefail.trainer.fleet.opening import open_fleet
 from prefail.trainer.fleet.output import write_table
@@ -30,8 +30,10 @@ PREFAIL = [sys.executable, "-m", "prefail.cli"]
 
 @pytest.fixture
 def tiny_shards(monkeypatch):
-    monkeypatch.setattr(shards, "HELD_BYTES", 2 << 20)
-    monkeypatch.setattr(shards, "RUN_BYTES", 1 << 20)
+    monkeypatch.setattr(workers, "HELD_RUNS", 1)
+    monkeypatch.setattr(shards, "RUN_BYTES", 200_000)
+    monkeypatch.setattr(limits, "BATCH_ROWS", 9000)
+    monkeypatch.setattr(blocks, "PACKED_ROWS", 700)
     monkeypatch.setattr(shards, "SHARD_BYTES", 400_000)
 
 
@@ -51,7 +53,7 @@ def test_results_from_disk_equal_those_from_memory(tiny_shards, monthly_files, f
     options = DataOptions(scratch=tmp_path)
     with open_fleet(monthly_files, options) as opened:
         assert len(opened.shards) > 10
-        assert len(list(tmp_path.rglob("*.parquet"))) > 1
+        assert len(list(tmp_path.rglob("run-*"))) > 1
     assert convert(monthly_files, options).select(fleet.columns).equals(fleet)
     assert not list(tmp_path.iterdir())
 
@@ -130,27 +132,6 @@ with ThreadPoolExecutor(2) as pool:
 def test_threads_may_be_first_to_use_numpy_through_polars():
     """In a fresh process that imports what every worker does."""
     subprocess.run([sys.executable, "-c", FIRST_USE_IN_THREADS], check=True)
-
-
-def test_a_worker_under_another_user_reaches_the_runs_and_nobody_can_list_them(fleet, tmp_path):
-    private = tmp_path / "private"
-    private.mkdir(0o700)
-    (private / "table.parquet").write_text("the caller's own table")
-    umask = os.umask(0o077)
-    try:
-        runs = shards.Runs(private, on_disk=True)
-        runs.add(fleet)
-        [run] = runs.finish()
-    finally:
-        os.umask(umask)
-    paths = (private, run.parent, run, private / "table.parquet")
-    assert [path.stat().st_mode & 0o007 for path in paths] == [0o1, 0o1, 0o4, 0]
-
-    shard = shards.Shard([run], dict(fleet.schema), "", "~")
-    assert shard.rows().height == fleet.height
-    run.unlink()
-    with pytest.raises(PrefailError, match=r"a worker cannot read the temporary files.*--scratch"):
-        shard.rows()
 
 
 def wait_for(condition):
@@ -243,7 +224,7 @@ def test_a_cluster_gives_the_same_bytes_though_a_worker_dies(
 
 @pytest.mark.parametrize("listens", [False, True])
 def test_a_port_with_no_scheduler_is_one_line(cli, fleet_file, monkeypatch, listens):
-    monkeypatch.setattr("prefail.trainer.fleet.workers.CONNECT_SECONDS", 0.5)
+    monkeypatch.setattr("prefail.trainer.fleet.cluster.CONNECT_SECONDS", 0.5)
     with socket.socket() as port:
         port.bind(("127.0.0.1", 0))
         if listens:

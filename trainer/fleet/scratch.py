@@ -1,0 +1,83 @@
+"""Where sorted runs wait when they outgrow memory: a temporary folder, local or behind a URL."""
+
+import secrets
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+from ...edge.errors import PrefailError
+from ...host.remote import is_url, reach, upload
+from ...host.tally import log
+from .blocks import Block, Packed
+
+
+class Stored(NamedTuple):
+    """A `Packed` block that lies in a file."""
+
+    first: str
+    last: str
+    file: str
+    start: int
+    middle: int
+    end: int
+
+    def load(self) -> Block:
+        if is_url(self.file):
+            data = reach(self.file, lambda store, path: store.cat_file(path, self.start, self.end))
+        else:
+            with Path(self.file).open("rb") as file:
+                file.seek(self.start)
+                data = file.read(self.end - self.start)
+        cut = self.middle - self.start
+        return Packed(self.first, self.last, data[:cut], data[cut:]).load()
+
+
+@dataclass
+class Scratch:
+    folder: Path
+    """Always on this machine."""
+    url: str | None = None
+    uploaded: list[str] = field(default_factory=list)
+
+    def put_away(self, run: Block) -> list[Stored]:
+        path = self.folder / f"run-{secrets.token_hex(8)}"
+        place = f"{self.url}/{path.name}" if self.url else str(path)
+        pieces = []
+        try:
+            with path.open("wb") as file:
+                for first, last, stretches, values in run.packed():
+                    start = file.tell()
+                    middle = start + file.write(stretches)
+                    end = middle + file.write(values)
+                    pieces.append(Stored(first, last, place, start, middle, end))
+        except OSError as error:
+            raise PrefailError(
+                f"{self.folder.parent}: no room for temporary files; free some, or use --scratch"
+            ) from error
+        if self.url:
+            self.uploaded.append(place)
+            upload(path, place)
+            path.unlink()
+        return pieces
+
+
+@contextmanager
+def open_scratch(parent: str | Path | None) -> Iterator[Scratch]:
+    url = f"{str(parent).rstrip('/')}/prefail-{secrets.token_hex(8)}" if is_url(parent) else None
+    try:
+        folder = tempfile.TemporaryDirectory(prefix="prefail-", dir=None if url else parent)
+    except OSError as error:
+        raise PrefailError(f"{parent}: {error.strerror}; give --scratch a folder") from error
+    with folder:
+        scratch = Scratch(Path(folder.name).resolve(), url)
+        try:
+            yield scratch
+        finally:
+            if url and scratch.uploaded:
+                try:
+                    reach(url, lambda store, path: store.rm(path, recursive=True))
+                except PrefailError as error:
+                    log.warning("temporary files may be left behind: %s", error)
