@@ -28,7 +28,7 @@ def model_header(model: Model, name: str = DEFAULT_NAME, specialise: bool = Fals
         inputs=[(source, attribute_code(source.column)) for source in model.pipeline.inputs],
         tables=tables,
         step=step and step.source(),
-        stages=_whole_step(symbol) if step else _stages(model, symbol),
+        stages=["NULL", f"{symbol}_stage", "NULL", "NULL"] if step else _stages(model, symbol),
     )
 
 
@@ -41,8 +41,3 @@ def _stages(model: Model, symbol: str) -> list[str]:
         "prefail_slide_window" if uses_windows else "NULL",
         "prefail_vote" if model.alarm.window > 1 else "NULL",
     ]
-
-
-def _whole_step(symbol: str) -> list[str]:
-    """See prefail_whole_step in prefail_common.h."""
-    return [*["NULL"] * 3, f"(prefail_vote_stage *)(prefail_any_function *){symbol}_step"]

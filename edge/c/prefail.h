@@ -91,8 +91,8 @@ struct prefail_model {
     uint16_t kernel_word;
     const prefail_rom *inputs;
     const prefail_rom *features;
-    const prefail_rom *kernel_data;
-    prefail_kernel_stage *kernel;       /* NULL if the model is specialised */
+    const prefail_rom *kernel_data; /* NULL if the model is specialised */
+    prefail_kernel_stage *kernel;
     prefail_window_stage *slide_window; /* NULL if unused, so that it is not linked */
     prefail_vote_stage *vote;           /* likewise */
 };

@@ -47,11 +47,6 @@ extern "C" {
 #define PREFAIL_INPUTS_WORD 5u
 #define PREFAIL_WINDOW_HEADER_WORDS 3u
 
-/* A specialised model has no kernel stage. Its `vote` field holds one of these, which takes a
- * reading and returns the score. The struct can gain no field, for released headers fill it. */
-typedef int32_t prefail_whole_step(uint16_t *state, uint32_t tick, const uint64_t *values);
-typedef void prefail_any_function(void);
-
 extern const uint8_t prefail_log_add_table[64] PREFAIL_LINK_NAME(prefail_log_add_table);
 
 /* What the smaller of two terms adds to the logarithm of the larger, which leads it by `lead`. */
@@ -65,8 +60,11 @@ int32_t prefail_log_add(int32_t first, int32_t second);
 
 static inline int32_t prefail_signed32(uint32_t bits)
 {
-    const uint32_t inverse = ~bits;
-    return bits < PREFAIL_SIGN_BIT ? (int32_t)bits : -(int32_t)inverse - 1;
+    if (bits >= PREFAIL_SIGN_BIT) {
+        const uint32_t inverse = UINT32_MAX - bits;
+        return -(int32_t)inverse - 1;
+    }
+    return (int32_t)bits;
 }
 
 static inline uint32_t prefail_magnitude(int32_t value)
@@ -77,6 +75,19 @@ static inline uint32_t prefail_magnitude(int32_t value)
 static inline int32_t prefail_saturate(uint32_t value)
 {
     return value > 32767u ? PREFAIL_FEATURE_MAX : (int32_t)value;
+}
+
+/* The number of bits that are set. */
+static inline uint32_t prefail_count_ones(uint16_t word)
+{
+    static const uint8_t ones[16] PREFAIL_IN_FLASH = {
+        0u, 1u, 1u, 2u, 1u, 2u, 2u, 3u, 1u, 2u, 2u, 3u, 2u, 3u, 3u, 4u,
+    };
+    const uint32_t bits = word;
+    uint32_t count = PREFAIL_READ_U8(&ones[bits & 15u]);
+    count += PREFAIL_READ_U8(&ones[bits >> 4 & 15u]);
+    count += PREFAIL_READ_U8(&ones[bits >> 8 & 15u]);
+    return count + PREFAIL_READ_U8(&ones[bits >> 12]);
 }
 
 /* State holds a 32-bit number as two words, the low one first. */

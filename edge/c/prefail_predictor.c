@@ -22,9 +22,10 @@ prefail_result prefail_step(const prefail_model *model, uint16_t *state, uint32_
     const uint32_t last = prefail_read32(state + PREFAIL_TICK_WORD);
     const bool started = state[PREFAIL_STARTED_WORD] != 0u;
     prefail_result result;
-    if (model->kernel == NULL) {
-        prefail_any_function *const step = (prefail_any_function *)model->vote;
-        result.score = ((prefail_whole_step *)step)(state, tick, values);
+    if (model->kernel_data == NULL) {
+        /* A specialised model's kernel stage is the whole step, and takes the reading in place of
+         * features. The struct can gain no field for it, because released headers fill it. */
+        result.score = model->kernel(NULL, (const int16_t *)values, state, tick);
     } else if (started && tick == last) {
         result.score = prefail_signed32(prefail_read32(state + PREFAIL_SCORE_WORD));
     } else {

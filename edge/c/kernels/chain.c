@@ -143,6 +143,8 @@ static int32_t advance(const process *chain, uint16_t *cells, bool running, uint
     int32_t exits[MAX_STATES];
     int32_t total = NEVER;
     uint32_t state, i;
+    /* For the proof with Frama-C: `exits` is both set and read only when running. */
+    /*@ split running; */
     for (state = 0u; running && state < states; state++) {
         uint16_t *const own = &cells[state * chain->ages];
         int32_t leaving = NEVER;

@@ -70,8 +70,8 @@ static uint32_t count_anomalies(uint16_t *words, uint32_t window, uint32_t newes
         bits &= (UINT32_C(1) << width) - 1u;
         *words = (uint16_t)bits;
         words++;
-        for (; bits != 0u; bits &= bits - 1u) {
-            count++;
+        if (bits != 0u) {
+            count += prefail_count_ones((uint16_t)bits);
         }
         window -= width;
     }
@@ -102,6 +102,8 @@ int32_t prefail_quadratic_score(const prefail_rom *data, const int16_t *features
         distance = distance > SUM_MAX ? SUM_MAX : distance;
     }
     count = count_anomalies(state, data[WINDOW_AT], distance >= pf_u32(data) ? 1u : 0u);
+    /* For the proof with Frama-C, which must read each score of the table by itself. */
+    /*@ split count; */
     return pf_i32(at + (size_t)count * SCORE_BYTES) +
            (data[GRADED_AT] != 0u ? prefail_log_code(distance) : 0);
 }

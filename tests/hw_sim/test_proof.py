@@ -1,0 +1,80 @@
+"""The proof of no undefined behaviour, which must pass on sound code and find planted faults."""
+
+import re
+
+import pytest
+from random_models import KERNELS, random_model
+
+from handmade import every_stage
+from prefail.codegen import export_c
+from prefail.edge import Model, PrefailError
+from prefail.hw_sim.exported import ExportedC
+from prefail.hw_sim.proof import FRAMA_C, prove
+from support import GOLDEN, ROOT, tool
+
+pytestmark = pytest.mark.slow
+FORMS = pytest.mark.parametrize("specialise", [False, True], ids=["tables", "specialised"])
+
+
+def proof_of(model, folder, specialise, fault=None):
+    tool(FRAMA_C)
+    export_c(model, folder, specialise=specialise)
+    if fault:
+        file, pattern, replacement = fault
+        text, count = re.subn(pattern, replacement, (folder / file).read_text(), count=1)
+        assert count == 1
+        (folder / file).write_text(text)
+    return prove(model, ExportedC(folder, "smart_model"))
+
+
+@FORMS
+@pytest.mark.parametrize("kind", ["auto", "rules", "md", "forest"])
+def test_trained_models_are_proved(kind, specialise, trained, tmp_path):
+    assert proof_of(trained(kind), tmp_path / "a 'path' with $spaces", specialise).findings == []
+
+
+@FORMS
+def test_every_kernel_and_every_op_is_proved(specialise, tmp_path):
+    models = [every_stage(), random_model("mixture", 1), random_model("quadratic", 1)]
+    golden = (Model.load(path) for path in sorted(GOLDEN.glob("kernel-*.pfm")))
+    models += [model for model in golden if model.kernel.name not in KERNELS and not specialise]
+    assert [proof_of(model, tmp_path, specialise).findings for model in models] == [[]] * len(
+        models
+    )
+
+
+@pytest.mark.parametrize(
+    ("specialise", "fault", "finding"),
+    [
+        # Only a damaged state has such a head, so no reading would ever show this fault.
+        (False, ("prefail/prefail_window.c", r"ring\[0\] < span \? ", "1 ? "), "out of bounds"),
+        (False, ("prefail/prefail_common.h", "lead < 2048u", "lead <= 2048u"), "out of bounds"),
+        (False, ("prefail/prefail_features.c", "shift < 32u", "shift <= 32u"), "shift"),
+        (False, ("prefail/prefail_fixed.c", "t prefail_log_code", "t other"), "prefail_log_code"),
+        (True, ("smart_model.h", r"&values\[4\]", "&values[5]"), "out of bounds"),
+        (
+            True,
+            ("smart_model.h", r"int32_t score = -?\d+", "int32_t score = INT32_MAX"),
+            "overflow",
+        ),
+        (True, ("smart_model.h", r"now.features = features;", ""), "uninitialized"),
+        (True, ("smart_model.h", r"(const bool started)", r"for (;;) {} \1"), "never returns"),
+    ],
+)
+def test_a_planted_fault_is_found(specialise, fault, finding, tmp_path):
+    proof = proof_of(every_stage(), tmp_path, specialise, fault)
+    assert not proof.proved
+    assert any(finding in text for text in proof.findings), proof.findings
+    assert proof.lines()[0].startswith("NOT proved")
+
+
+def test_c_that_does_not_parse_is_an_error_and_no_proof(tmp_path):
+    with pytest.raises(PrefailError, match="could not analyse"):
+        proof_of(every_stage(), tmp_path, True, ("smart_model.h", "return score;", "return ]"))
+
+
+def test_without_the_prover_the_error_says_how_to_install_it(tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    model = Model.load(ROOT / "checkup/models/st4000dm000.pfm")
+    with pytest.raises(PrefailError, match="apt install frama-c"):
+        prove(model, ExportedC(tmp_path, "smart_model"))
