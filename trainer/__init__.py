@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from .training.ageing import ageing_study as ageing_study
     from .training.cross_validation import cross_validate as cross_validate
     from .training.daily.run import learn as learn
+    from .training.daily.scoring import score_new as score_new
     from .training.importing import import_model as import_model
     from .training.recipe import train as train
 
@@ -35,6 +36,7 @@ _EXPORTS = {
     "import_model": ".training.importing",
     "learn": ".training.daily.run",
     "score": ".judging.scoring",
+    "score_new": ".training.daily.scoring",
     "simulate": ".fleet.simulator",
     "train": ".training.recipe",
 }

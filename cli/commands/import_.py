@@ -19,16 +19,28 @@ def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("source", metavar="FILE", help="as Booster.save_model writes it")
     add("-o", "--output", metavar="MODEL", required=True, help="the .pfm to write")
-    add("--threshold", type=float, metavar="RAW", help="alarm from this raw score, with no DATA")
+    add(
+        "--threshold",
+        type=float,
+        metavar="RAW",
+        help="in place of DATA: alarm from this output of LightGBM, such as log-odds",
+    )
     add("--names", type=values.names, metavar="LIST", help="its columns, if it does not know them")
     add(
         "--missing",
         type=float,
         default=math.nan,
         metavar="VALUE",
-        help="that stood for a blank (default: nan)",
+        help="the number that blanks were filled with (default: nan)",
     )
     add("--leaf-bits", type=int, default=16, metavar="N", help="4 to 16 (default: 16)")
+    add("--after", type=values.day, metavar="DATE", help="use only the later days of DATA")
+    add(
+        "--risk",
+        action="store_true",
+        help="also fit a risk; DATA must hold drives, or with --after days, that the model did not"
+        " learn from",
+    )
     add_far(parser)
     add_horizon(parser)
     add_data(parser, required=False)
@@ -48,10 +60,12 @@ def run(args: Namespace) -> int:
             names=args.names,
             missing=args.missing,
             leaf_bits=args.leaf_bits,
+            after=args.after,
+            risk=args.risk,
         )
         partial.write_bytes(model.blob)
     print(
         f"{printable(args.output)}: {len(model.blob):,} bytes, alarm at {model.alarm.threshold};"
-        f" its score is LightGBM's raw score times {model.notes['scale']}"
+        f" its score is LightGBM's output, before any link function, times {model.notes['scale']}"
     )
     return 0

@@ -1,11 +1,16 @@
 """Write a model's score and alarm for every reading."""
 
 from argparse import ArgumentParser, Namespace
+from pathlib import Path
 
+from ...edge.errors import PrefailError
 from ...edge.model import Model
 from ..arguments import add_data, add_model, add_table_output, data_options
 
-EXAMPLES = ("prefail score model.pfm fleet.parquet -o scores.csv",)
+EXAMPLES = (
+    "prefail score model.pfm fleet.parquet -o scores.csv",
+    "prefail score model.pfm fleet.parquet --state fleet.pfs -o scores.csv",
+)
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -15,14 +20,36 @@ def add_arguments(parser: ArgumentParser) -> None:
         action="store_true",
         help="add the chance of failing within the model's horizon, from 0 to 1",
     )
+    parser.add_argument(
+        "--state",
+        metavar="FILE",
+        help="keep each drive's state in this file, so that the next run needs only the new days",
+    )
+    parser.add_argument(
+        "--wait",
+        type=float,
+        default=600,
+        metavar="SECONDS",
+        help="how long to wait for another run that has the state file (default: 600)",
+    )
     add_data(parser)
     add_table_output(parser)
 
 
 def run(args: Namespace) -> int:
-    from ...trainer.fleet.output import write_table
+    from ...trainer.fleet.output import encoder_for, write_table
     from ...trainer.judging.scoring import scored_parts
 
-    parts = scored_parts(Model.load(args.model), args.data, data_options(args), args.risk)
-    write_table(parts, args.output)
+    model, options, encode = Model.load(args.model), data_options(args), encoder_for(args.output)
+    if args.state is None:
+        write_table(scored_parts(model, args.data, options, args.risk, encode), args.output)
+        return 0
+    from ...trainer.training.daily.scoring import resumed_parts
+
+    if args.output and Path(args.output).resolve() == Path(args.state).resolve():
+        raise PrefailError(f"{args.output}: is the state too; give the scores a file of their own")
+    with resumed_parts(
+        model, args.data, args.state, options, args.risk, encode, args.wait
+    ) as parts:
+        write_table(parts, args.output)
     return 0

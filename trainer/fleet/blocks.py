@@ -61,10 +61,9 @@ class Block(NamedTuple):
     def of_drives(self, first: str, last: str) -> "Block":
         if first <= self.first and self.last <= last:
             return self
-        serials, rows = self.stretches["serial_number"], self.stretches["rows"]
-        start, end = serials.search_sorted(first, "left"), serials.search_sorted(last, "right")
-        values = self.values.slice(int(rows[:start].sum()), int(rows[start:end].sum()))
-        return Block(self.stretches[start:end], values)
+        mine, rows = between(self.stretches["serial_number"], first, last), self.stretches["rows"]
+        values = self.values.slice(int(rows[: mine.start].sum()), int(rows[mine].sum()))
+        return Block(self.stretches[mine], values)
 
     def packed(self) -> Iterator["Packed"]:
         starts = np.append(0, self.stretches["rows"].to_numpy().cumsum())
@@ -103,6 +102,10 @@ def merged(blocks: Sequence[Block], schema: dict[str, pl.DataType]) -> pl.DataFr
             for name, kind in schema.items()
         ]
     )
+
+
+def between(serials: pl.Series, first: str, last: str) -> slice:
+    return slice(serials.search_sorted(first, "left"), serials.search_sorted(last, "right"))
 
 
 def narrowed(values: pl.DataFrame) -> pl.DataFrame:

@@ -81,7 +81,24 @@ class Fleet:
 
         On a cluster the function travels to the workers, so it is a module's own or a partial.
         """
-        only = self.drives["serial_number"] if self.is_part else None
+        return self._map(lambda shard: function, description)
+
+    def map_with(
+        self,
+        by_drive: pl.DataFrame,
+        function: Callable[[pl.DataFrame, Histories], R],
+        description: str,
+    ) -> Iterator[R]:
+        """As `map`, with each shard's own rows of a table that is sorted by `serial_number`."""
+        return self._map(lambda shard: partial(function, shard.share(by_drive)), description)
+
+    def _map(
+        self, function_for: Callable[[Shard], Callable[[Histories], R]], description: str
+    ) -> Iterator[R]:
+        def job(shard: Shard) -> tuple[Callable[[Shard], tuple[R, Tally]], Shard]:
+            only = shard.share(self.drives)["serial_number"] if self.is_part else None
+            return partial(_run_shard, function_for(shard), clean, only), shard
+
         options = self.options
         clean = partial(
             Histories.clean,
@@ -89,9 +106,8 @@ class Fleet:
             whole_drive_labels=options.whole_drive_labels,
             by_power_on_hours=options.clock == "hours",
         )
-        work = partial(_run_shard, function, clean, only)
         total = Tally()
-        results = self.workers.map(work, self.shards)
+        results = self.workers.map(map(job, self.shards))
         for result, tally in track(results, description, len(self.shards)):
             total.update(tally)
             yield result
@@ -101,15 +117,15 @@ class Fleet:
 
     def tables(self, description: str) -> Iterator[pl.DataFrame]:
         """The cleaned readings, a shard at a time."""
-        return (histories.table for histories in self.map(_unchanged, description))
+        return (histories.table for histories in self.map(unchanged, description))
 
     def gather(self) -> Histories:
         """Every history, in memory at once."""
-        return Histories.join(list(self.map(_unchanged, "Sorting")))
+        return Histories.join(list(self.map(unchanged, "Sorting")))
 
 
-def _unchanged(histories: Histories) -> Histories:
-    return histories
+def unchanged(value: R) -> R:
+    return value
 
 
 def _run_shard(

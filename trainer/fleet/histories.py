@@ -50,36 +50,46 @@ class Histories:
     ) -> Self:
         """From rows in any order. In a tick a failure wins, then the latest, then the last."""
         tally = Tally() if tally is None else tally
-        drive = drive_numbers(rows)
-        ticks = _ticks(rows["date"], cadence_seconds)
-        failure = _failure(rows)
-        keys = pl.DataFrame({"key": drive << 33 | ticks << 1 | failure, "date": rows["date"]})
-        by = "key" if rows["date"].dtype == pl.Date else ["key", "date"]
-        order = keys.with_row_index().sort(by, maintain_order=True)["index"].to_numpy()
-        slots = keys["key"].to_numpy()[order] >> 1
-        repeated = np.diff(slots, append=-1) == 0
-        _count_repeats(rows["date"], order, repeated, cadence_seconds, tally)
-        order = order[~repeated]
-
-        drive, failure = drive[order], failure[order]
-        if whole_drive_labels:
-            failure = np.isin(drive, drive[failure]) & (np.diff(drive, append=-1) != 0)
-            table = _take(rows, order)
-            if "failure" in rows:
-                table = table.with_columns(failure=pl.Series(failure, dtype=pl.Int8))
-        else:
-            refuse_repeated_labels(drive, failure, ticks[order] * cadence_seconds)
-            earlier = np.cumsum(failure) - failure
-            alive = earlier == earlier[np.flatnonzero(np.diff(drive, prepend=-1))][drive]
-            tally["readings after a failure dropped"] += int((~alive).sum())
-            table = _take(rows, order[alive])
-        if cadence_seconds % DAY_SECONDS == 0:
-            table = table.with_columns(pl.col("date").cast(pl.Date))
-        cleaned = cls(table, cadence_seconds, whole_drive_labels, by_power_on_hours)
+        cleaned = cls(rows, cadence_seconds, whole_drive_labels, by_power_on_hours)
+        if not cleaned._is_in_order():
+            cleaned = replace(cleaned, table=_one_a_tick(rows, cadence_seconds, tally))
+        if cadence_seconds % DAY_SECONDS == 0 and rows["date"].dtype != pl.Date:
+            days = pl.col("date").cast(pl.Date)
+            cleaned = replace(cleaned, table=cleaned.table.with_columns(days))
+        cleaned = cleaned._ending_at_failures(tally)
         if by_power_on_hours and len(cleaned):
             untimed = int((cleaned._power_on_hours[cleaned.starts[:-1]] < 0).sum())
             tally["drives with no power-on hours timed by the calendar"] += untimed
         return cleaned
+
+    def _is_in_order(self) -> bool:
+        """Nearly always so, and far quicker to check than to sort."""
+        serials = self.table["serial_number"][self.starts[:-1]]
+        rises = self.ticks[1:] > self.ticks[:-1]
+        rises[self.starts[1:-1] - 1] = True
+        return bool(rises.all()) and (serials[1:] > serials[:-1]).all()
+
+    def _ending_at_failures(self, tally: Tally) -> Self:
+        marks = np.flatnonzero(_failure(self.table))
+        drives = np.searchsorted(self.starts, marks, "right") - 1
+        ends = self.starts[drives + 1]
+        if not self.whole_drive_labels:
+            refuse_repeated_labels(
+                drives, np.ones(len(marks), bool), self.ticks[marks] * self.cadence_seconds
+            )
+        if (marks == ends - 1).all():
+            return self
+        if self.whole_drive_labels:
+            failure = np.zeros(len(self), np.int8)
+            failure[ends - 1] = 1
+            return replace(self, table=self.table.with_columns(failure=failure))
+        firsts = np.diff(drives, prepend=-1) != 0
+        steps = np.zeros(len(self) + 1, np.int8)
+        steps[marks[firsts] + 1] += 1
+        steps[ends[firsts]] -= 1
+        after = steps[:-1].cumsum(dtype=np.int8) > 0
+        tally["readings after a failure dropped"] += int(after.sum())
+        return self.of_rows(~after)
 
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:
@@ -178,7 +188,19 @@ class Histories:
         return replace(self, table=self.table.filter(chosen))
 
 
-def drive_numbers(rows: pl.DataFrame) -> Indices:
+def _one_a_tick(rows: pl.DataFrame, cadence_seconds: int, tally: Tally) -> pl.DataFrame:
+    """Sorted by drive and tick."""
+    ticks = _ticks(rows["date"], cadence_seconds)
+    key = _drive_numbers(rows) << 33 | ticks << 1 | _failure(rows)
+    keys = pl.DataFrame({"key": key, "date": rows["date"]})
+    by = "key" if rows["date"].dtype == pl.Date else ["key", "date"]
+    order = keys.with_row_index().sort(by, maintain_order=True)["index"].to_numpy()
+    repeated = np.diff(key[order] >> 1, append=-1) == 0
+    _count_repeats(rows["date"], order, repeated, cadence_seconds, tally)
+    return rows[order[~repeated]]
+
+
+def _drive_numbers(rows: pl.DataFrame) -> Indices:
     """Each row's place among the sorted serial numbers; numbers sort much faster than text."""
     serials = rows["serial_number"]
     return serials.cast(pl.Enum(serials.unique().sort())).to_physical().to_numpy().astype(np.int64)
@@ -202,17 +224,11 @@ def _count_repeats(
     tally["repeated readings dropped"] += count
 
 
-def _take(rows: pl.DataFrame, order: NDArray[np.integer]) -> pl.DataFrame:
-    unchanged = len(order) == rows.height and (order[1:] > order[:-1]).all()
-    return rows if unchanged else rows[order]
-
-
 def _ticks(times: pl.Series, cadence_seconds: int) -> Indices:
     if times.dtype == pl.Date:
-        seconds = times.to_physical().to_numpy().astype(np.int64) * DAY_SECONDS
-    else:
-        seconds = times.dt.epoch("s").to_numpy()
-    return seconds // cadence_seconds
+        days = times.to_physical().to_numpy().astype(np.int64)
+        return days if cadence_seconds == DAY_SECONDS else days * DAY_SECONDS // cadence_seconds
+    return times.dt.epoch("s").to_numpy() // cadence_seconds
 
 
 def _failure(rows: pl.DataFrame) -> Mask:

@@ -11,7 +11,7 @@ import polars as pl
 
 from ...readers.tables.batches import Batch
 from ...readers.tables.drive_names import PAIR, DriveNames
-from .blocks import Block, Piece, merged, narrowed
+from .blocks import Block, Piece, between, merged, narrowed
 
 RUN_BYTES = 256 << 20
 SHARD_BYTES = 96 << 20
@@ -72,6 +72,10 @@ class Shard:
         """Sorted by drive, and within a drive in the order of reading."""
         mine = overlapping(self.pieces, self.first, self.last)
         return merged([p.load().of_drives(self.first, self.last) for p in mine], self.schema)
+
+    def share(self, by_drive: pl.DataFrame) -> pl.DataFrame:
+        """Its drives' rows of a table that is sorted by `serial_number`."""
+        return by_drive[between(by_drive["serial_number"], self.first, self.last)]
 
 
 def overlapping(pieces: Iterable[Piece], first: str, last: str) -> list[Piece]:

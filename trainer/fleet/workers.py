@@ -40,11 +40,11 @@ class Workers:
         pieces = sorted_runs(batches, intake.reader.names, scratch.put_away, HELD_RUNS)
         return lambda planned: deal(pieces, planned)
 
-    def map(self, function: Callable[[Shard], R], shards: Iterable[Shard]) -> Iterator[R]:
+    def map(self, jobs: Iterable[tuple[Callable[[Shard], R], Shard]]) -> Iterator[R]:
         """Results come in order, and only as many wait in memory as there are slots."""
         pending: deque[Future[R]] = deque()
         try:
-            for shard in shards:
+            for function, shard in jobs:
                 pending.append(self._submit(function, shard))
                 if len(pending) > self.slots:
                     yield pending.popleft().result()

@@ -1,18 +1,24 @@
 """Tables that follow from readings: the readings cleaned, and their scores."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
+from operator import attrgetter
+from typing import Any
 
 import polars as pl
 
 from ...edge.errors import PrefailError
 from ...edge.model import Model
 from ...host.cautions import NO_RISK
-from ..features.bulk import bulk_scores
+from ..features.bulk import States, bulk_scores
+from ..fleet.fleet import unchanged
 from ..fleet.histories import Histories
 from ..fleet.opening import Data, open_fleet, open_for_model
 from ..fleet.options import DataOptions
 from .risk import risks
+
+Encode = Callable[[pl.DataFrame], Any]
+"""Applied to each part of a table by the worker that made it."""
 
 
 def convert(data: Data, data_options: DataOptions | None = None) -> pl.DataFrame:
@@ -30,22 +36,40 @@ def score(
     return pl.concat(scored_parts(model, data, data_options, risk))
 
 
-def converted_parts(data: Data, data_options: DataOptions | None) -> Iterator[pl.DataFrame]:
+def converted_parts(
+    data: Data, data_options: DataOptions | None, encode: Encode = unchanged
+) -> Iterator[Any]:
     with open_fleet(data, data_options) as fleet:
-        yield from fleet.tables("Converting")
+        yield from fleet.map(partial(_encoded, encode, attrgetter("table")), "Converting")
 
 
 def scored_parts(
-    model: Model, data: Data, data_options: DataOptions | None, risk: bool = False
-) -> Iterator[pl.DataFrame]:
+    model: Model,
+    data: Data,
+    data_options: DataOptions | None,
+    risk: bool = False,
+    encode: Encode = unchanged,
+) -> Iterator[Any]:
+    require_risk(model, risk)
+    with open_for_model(model, data, data_options) as fleet:
+        yield from fleet.map(partial(_encoded, encode, partial(scored, model, risk)), "Scoring")
+
+
+def require_risk(model: Model, risk: bool) -> None:
     if risk and model.risk is None:
         raise PrefailError(f"{NO_RISK}; train it again, or leave --risk out")
-    with open_for_model(model, data, data_options) as fleet:
-        yield from fleet.map(partial(_scored, model, risk), "Scoring")
 
 
-def _scored(model: Model, risk: bool, histories: Histories) -> pl.DataFrame:
-    scores = pl.Series(bulk_scores(model, histories))
+def _encoded(
+    encode: Encode, make: Callable[[Histories], pl.DataFrame], histories: Histories
+) -> Any:
+    return encode(make(histories))
+
+
+def scored(
+    model: Model, risk: bool, histories: Histories, states: States | None = None
+) -> pl.DataFrame:
+    scores = pl.Series(bulk_scores(model, histories, states))
     alarms = (scores >= model.alarm.threshold).cast(pl.Int8)
     table = histories.table.select("serial_number", "date", score=scores, alarm=alarms)
     return table.with_columns(risk=risks(model.risk_table, scores.to_numpy())) if risk else table

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from functools import partial
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -15,11 +15,12 @@ from ...edge.pipeline import DAY_SECONDS
 from ..features.table import named_pipeline
 from ..fleet.opening import Data, open_for_model
 from ..fleet.options import DataOptions
-from ..judging.thresholds import model_service, threshold_for
 from ..learners.base.options import TrainOptions
 from ..learners.trees.ensemble import Ensemble, renumbered
 from ..learners.trees.from_lightgbm import lightgbm_ensemble
 from ..learners.trees.from_sklearn import check_classes, sklearn_ensemble
+from .calibration import calibrated
+from .evidence import unseen_evidence
 
 MOST_TEXT_BYTES = 1 << 28
 
@@ -35,13 +36,19 @@ def import_model(
     names: Sequence[str] | None = None,
     missing: float = math.nan,
     leaf_bits: int = 16,
+    after: date | None = None,
+    risk: bool = False,
 ) -> Model:
     """`source` is a fitted scikit-learn tree or forest, a LightGBM model, or its text file.
 
     The good drives in `data` set the threshold for `far`; or give `threshold` in the source's own
     output. `names` are its columns, if it does not know them. `missing` is what stood for a blank.
+    `risk` fits a risk too, which is true only if the source did not learn from those drives, or
+    from their days `after` that date.
     """
-    TrainOptions(far=far, horizon_days=horizon_days)  # for its checks
+    options = TrainOptions(far=far, horizon_days=horizon_days)
+    if data is None and (risk or after):
+        raise PrefailError("--risk and --after need DATA; give it in place of --threshold")
     if (data is None) == (threshold is None) or not math.isfinite(threshold or 0):
         raise PrefailError("give either DATA with good drives to set the threshold, or --threshold")
     if not 4 <= leaf_bits <= 16:
@@ -58,11 +65,8 @@ def import_model(
         level = math.ceil(min(max((threshold or 0) * scale, SCORE_MIN), SCORE_MAX))
         return Model.assemble(model.pipeline, model.kernel, Alarm(level), model.notes)
     with open_for_model(model, data, data_options) as fleet:
-        services = fleet.map(partial(model_service, model, horizon_days), "Setting the threshold")
-        alarm = Alarm(threshold_for(far, services))
-    return Model.assemble(
-        model.pipeline, model.kernel, alarm, model.notes | {"far_ppm": round(far * 1e6)}
-    )
+        evidence = unseen_evidence(model, fleet, horizon_days, after)
+    return calibrated(model, evidence if risk else evidence._replace(outcomes=None), options)
 
 
 def _read(source: Any, missing: float) -> tuple[Ensemble, list[str], int]:

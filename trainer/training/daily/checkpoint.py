@@ -5,11 +5,8 @@ from collections.abc import Iterator
 from dataclasses import asdict
 from typing import Any
 
-import msgpack
 import numpy as np
 
-from ....edge.blob import packed
-from ....edge.errors import PrefailError
 from ....edge.kernels.table import Table
 from ....edge.model import Model
 from ...learners.base.settings import parse_settings
@@ -18,10 +15,9 @@ from ...learners.orf.settings import Settings
 from .learning import Learning, Terms
 from .reserve import FIELDS, Reserve
 from .roster import BY_DRIVE, Roster
+from .stored import Envelope, consistent
 
-MAGIC = "PFC"
-CHECKPOINT_VERSION = 1
-PREFIX = b"\x95" + packed(MAGIC)
+ENVELOPE = Envelope("PFC", 1, "a checkpoint of `prefail learn`")
 COMPRESSION = 1  # the arrays are mostly zeros, so more effort gains little
 
 
@@ -38,31 +34,13 @@ def encode(learning: Learning) -> bytes:
         name: zlib.compress(array.astype(array.dtype.newbyteorder("<")).tobytes(), COMPRESSION)
         for name, array in _arrays(learning)
     }
-    body = packed([MAGIC, CHECKPOINT_VERSION, facts, arrays, bytes(4)])[:-4]
-    return body + zlib.crc32(body).to_bytes(4, "little")
+    return ENVELOPE.seal(facts, arrays)
 
 
 def decode(data: bytes) -> Learning:
-    if not data.startswith(PREFIX):
-        raise PrefailError("not a checkpoint of `prefail learn`; name one, or a new file")
-    if zlib.crc32(data[:-4]) != int.from_bytes(data[-4:], "little"):
-        raise PrefailError("truncated or corrupt (wrong CRC); restore a copy, or start a new one")
-    if (version := data[len(PREFIX)]) != CHECKPOINT_VERSION:
-        raise PrefailError(
-            f"has format version {version}, not {CHECKPOINT_VERSION}; upgrade Prefail"
-        )
-    try:
-        return _rebuild(*msgpack.unpackb(data)[2:4])
-    except (
-        PrefailError,
-        ValueError,
-        TypeError,
-        KeyError,
-        AttributeError,
-        ArithmeticError,
-        zlib.error,
-    ) as error:
-        raise PrefailError("its parts do not agree; restore a copy, or start a new one") from error
+    facts, arrays = ENVELOPE.unseal(data)
+    with consistent():
+        return _rebuild(facts, arrays)
 
 
 def _arrays(learning: Learning) -> Iterator[tuple[str, np.ndarray]]:

@@ -1,7 +1,8 @@
 """A run's readings and failures, and the pipeline that the very first tick fixes."""
 
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from datetime import timedelta
 
@@ -18,7 +19,8 @@ from ....readers.tables.batches import failure_batches
 from ....readers.tables.failure_list import possible_names
 from ...features.attributes import ERROR_COUNTERS
 from ...features.names import build_pipeline
-from ...fleet.histories import EPOCH, Histories
+from ...fleet.fleet import Fleet
+from ...fleet.histories import EPOCH, Histories, Indices
 from ...fleet.opening import Data
 from ...fleet.options import DataOptions
 from ...learners.orf.settings import Settings
@@ -26,40 +28,34 @@ from ..recipe import Recipe
 from .learning import Learning
 
 LEAP_DAYS = 7
+NO_FAILURES = {"date": pl.Date, "serial_number": pl.String, "failure": pl.Int8}
 
 
-def read_readings(recipe: Recipe, data: Data, options: DataOptions) -> Histories:
-    """The list of failures is left for `with_failures`, for a dead drive sends no reading."""
+@contextmanager
+def open_readings(recipe: Recipe, data: Data, options: DataOptions) -> Iterator[Fleet]:
+    """The list of failures is left for `listed_failures`, for a dead drive sends no reading."""
     plain = replace(options, reading=replace(options.reading, failures=None))
     with recipe.open(data, plain) as fleet:
-        histories, named = fleet.gather(), recipe.options.attributes
-        if named and not set(named) & set(histories.table.columns) and not fleet.failed.all():
+        named = recipe.options.attributes
+        if named and not set(named) & set(fleet.shards[0].schema) and not fleet.failed.all():
             raise PrefailError(f"{fleet.name}: has none of {listed(named)}; check the data")
         if "failure" not in fleet.filled and options.reading.failures is None:
             log.warning("no `failure` column and no --failures, so every drive counts as working")
-    return histories
+        yield fleet
 
 
-def refuse_a_leap(histories: Histories, learning: Learning) -> None:
+def refuse_a_leap(ticks: Indices, learning: Learning) -> None:
     """After a day that is wrongly dated far ahead, every true one would be ignored as old."""
-    ticks = np.union1d(histories.ticks, np.array(learning.recent_ticks[-1:], np.int64))
-    seconds = ticks * histories.cadence_seconds
+    ticks = np.union1d(ticks, np.array(learning.recent_ticks[-1:], np.int64))
+    seconds = ticks * learning.pipeline.cadence_seconds
     leaps = (np.diff(seconds) > LEAP_DAYS * DAY_SECONDS) & (seconds[1:] > time.time() + DAY_SECONDS)
     if leaps.any():
         day = EPOCH + timedelta(seconds=int(seconds[1:][leaps][0]))
         raise PrefailError(f"a reading is dated {day}, in the future; correct it, or give --until")
 
 
-def no_readings(cadence_seconds: int) -> Histories:
-    schema = {"date": pl.Date, "serial_number": pl.String, "model": pl.String}
-    return Histories(pl.DataFrame(schema=schema), cadence_seconds)
-
-
-def first_pipeline(
-    histories: Histories, named: Sequence[str] | None, settings: Settings
-) -> Pipeline:
+def first_pipeline(first: Histories, named: Sequence[str] | None, settings: Settings) -> Pipeline:
     """From the earliest tick alone, so that it is the same however many days the first run has."""
-    first = histories.of_rows(histories.ticks == histories.ticks.min())
     if absent := [column for column in named or () if column not in first.attributes]:
         raise PrefailError(
             f"the first day has no value of {listed(absent)}; check the name, or start later"
@@ -72,10 +68,10 @@ def first_pipeline(
     return build_pipeline(first, attributes, settings.features)
 
 
-def with_failures(
-    histories: Histories, learning: Learning, reading: ReadOptions, tally: Tally
-) -> Histories:
-    """Add a failure row for each listed drive that is being followed or is among the readings."""
+def listed_failures(
+    read: Iterable[str], newest_tick: int, learning: Learning, reading: ReadOptions, tally: Tally
+) -> pl.DataFrame:
+    """A failure row for each listed drive that is being followed, or is among those `read`."""
     batches = [
         (batch.filter(pl.col("failure") == 1) if "failure" in batch else batch).select(
             "date", "serial_number", model="model" if "model" in batch else pl.lit(None, pl.String)
@@ -83,10 +79,10 @@ def with_failures(
         for batch in failure_batches(reading, tally)
     ]
     if not batches:
-        return histories
+        return pl.DataFrame(schema=NO_FAILURES)
     failures = pl.concat(batches, how="vertical_relaxed")
     roster = learning.roster
-    spelling = _spellings([*roster.failed, *roster.serials, *histories.last_rows["serial_number"]])
+    spelling = _spellings([*roster.failed, *roster.serials, *read])
     followed = [
         next((spelling[name] for name in possible_names(*listed_as) if name in spelling), None)
         for listed_as in failures.select("serial_number", "model").rows()
@@ -95,11 +91,10 @@ def with_failures(
     tally["listed failures of drives that are not followed ignored"] += serials.null_count()
     rows = failures.with_columns(serial_number=serials, failure=pl.lit(1, pl.Int8))
     rows = rows.filter(~pl.col("serial_number").is_in(list(roster.failed)))
-    newest = max([int(histories.ticks.max(initial=0)), *learning.recent_ticks])
-    due = Histories(rows, histories.cadence_seconds).ticks <= newest
+    newest = max([newest_tick, *learning.recent_ticks])
+    due = Histories(rows, learning.pipeline.cadence_seconds).ticks <= newest
     tally["listed failures dated after the last reading left for a later run"] += int((~due).sum())
-    table = pl.concat([histories.table, rows.filter(due)], how="diagonal_relaxed")
-    return Histories.clean(table, histories.cadence_seconds) if due.any() else histories
+    return rows.filter(due).sort("serial_number", maintain_order=True)
 
 
 def _spellings(serials: Iterable[str]) -> dict[str, str]:
