@@ -11,6 +11,11 @@ NO_RISK = (
 )
 
 
+def percent(share: float) -> str:
+    """A risk to two significant digits, since more would claim too much."""
+    return f"{float(f'{100 * share:.2g}'):g}%"
+
+
 def reads_stalls(model: Model) -> bool:
     """Whether the model can tell that a drive's power-on hours stood still."""
     return any(

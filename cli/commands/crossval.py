@@ -4,7 +4,8 @@ from argparse import ArgumentParser, Namespace
 
 from .. import values
 from ..arguments import add_data, add_json, add_training, data_options, train_options
-from ..printing import print_evaluation, print_json
+from ..evaluation_text import print_evaluation
+from ..printing import print_json
 
 EXAMPLES = ("prefail crossval fleet.parquet --kind nb --folds 3",)
 

@@ -1,11 +1,12 @@
-"""Judge a model by drive: detection rate, false-alarm rate and lead times."""
+"""Judge a model by drive: detection rate, false-alarm rate, lead times and risk."""
 
 from argparse import ArgumentParser, Namespace
 
 from ...edge.model import Model
 from .. import values
 from ..arguments import add_data, add_horizon, add_json, add_model, data_options
-from ..printing import print_evaluation, print_json
+from ..evaluation_text import print_evaluation
+from ..printing import print_json
 
 EXAMPLES = ("prefail evaluate model.pfm fleet.parquet --after 2024-05-31 --report report.html",)
 

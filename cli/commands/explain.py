@@ -1,17 +1,23 @@
 """Say which attributes drove each alarm, in real units.
 
-An alarm that lasts is explained once, at the reading where it begins.
+An alarm that lasts is explained once, at the reading where it begins. Drives that stopped
+answering, so that the collector repeated their last reading, are listed apart.
 """
 
 from argparse import ArgumentParser, Namespace
+from typing import Any
 
+from ...edge.attributes import CLOCKS
 from ...edge.model import Model
-from ...host.wording import printable
+from ...host.cautions import NO_RISK, percent
+from ...host.reasons import NO_REASON
+from ...host.wording import duration, printable
 from .. import values
 from ..arguments import add_data, add_json, add_model, data_options
 from ..printing import print_json
 
 EXAMPLES = ("prefail explain model.pfm fleet.parquet",)
+STALLS_HEADING = "Stopped answering (the readings repeat, power-on hours too), so check them now:"
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -26,25 +32,53 @@ def add_arguments(parser: ArgumentParser) -> None:
     when = parser.add_mutually_exclusive_group().add_argument
     when("--after", type=values.day, metavar="DATE", help="only alarms that begin after this day")
     when("--on", type=values.day, metavar="DATE", help="every alarm of this day, new or not")
+    parser.add_argument(
+        "--stalled", action="store_true", help="list only the drives that stopped answering"
+    )
     add_json(parser)
     add_data(parser)
 
 
 def run(args: Namespace) -> int:
-    from ...host.reasons import NO_REASON
-    from ...trainer.reports.explanation import Choice, explained_alarms
+    from ...trainer.reports.explanation import Choice, explained_parts
 
     model = Model.load(args.model)
-    choice = Choice(args.drive, args.after, args.on)
-    alarms = explained_alarms(model, args.data, data_options(args), choice)
+    choice = Choice(args.drive, args.after, args.on, with_alarms=not args.stalled)
+    parts = explained_parts(model, args.data, data_options(args), choice)
     if args.json:
-        print_json(list(alarms))
+        print_json(
+            [item for part in parts for item in (part.stalls if args.stalled else part.alarms)]
+        )
         return 0
-    count = 0
-    for alarm in alarms:
-        count += 1
-        print(printable("{serial_number}  {date}  score {score}".format(**alarm)))
-        lines = ["{share:4.0%}  {text}".format(**reason) for reason in alarm["reasons"]]
-        print(*(f"  {line}" for line in lines or [NO_REASON]), sep="\n")
-    print(f"{count:,} alarm{'' if count == 1 else 's'} at a threshold of {model.alarm.threshold}")
+    count, stalls = 0, []
+    for part in parts:
+        stalls += part.stalls
+        for alarm in filter(_is_prediction, part.alarms):
+            count += 1
+            _print_alarm(alarm, model)
+    if not args.stalled:
+        if model.risk is None:
+            print(f"Note: {NO_RISK}.")
+        print(f"{count:,} alarm{'s' * (count != 1)} at a threshold of {model.alarm.threshold}")
+    if stalls:
+        print("\n" * (not args.stalled) + STALLS_HEADING)
+        for stall in stalls:
+            print(printable("  {serial_number}  {date} to {until}".format(**stall)))
+    elif args.stalled:
+        print("No drive's power-on hours stood still.")
     return 0
+
+
+def _is_prediction(alarm: dict[str, Any]) -> bool:
+    """An alarm that is mainly due to stalled hours only reports what has already happened."""
+    columns = alarm["reasons"][0]["columns"] if alarm["reasons"] else ()
+    return not (alarm["stopped_answering"] and set(columns) & set(CLOCKS))
+
+
+def _print_alarm(alarm: dict[str, Any], model: Model) -> None:
+    heading = "{serial_number}  {date}  score {score}".format(**alarm)
+    if model.risk:
+        heading += f"  risk {percent(alarm['risk'])} in {duration(model.risk.horizon_seconds)}"
+    print(printable(heading))
+    lines = ["{share:4.0%}  {text}".format(**reason) for reason in alarm["reasons"]]
+    print(*(f"  {line}" for line in lines or [NO_REASON]), sep="\n")

@@ -1,15 +1,17 @@
 """Judging a model by drive: detections, false alarms and lead times."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 
 from ...edge.errors import PrefailError
+from ...edge.health import TRIP_FAR_PPM, Policy
 from ...edge.model import Model
+from ...edge.risk import CERTAIN_PPM
 from ...host.tally import log
 from ..features.bulk import Scores, bulk_scores
 from ..fleet.fleet import Fleet
@@ -17,7 +19,9 @@ from ..fleet.histories import Histories, Mask
 from ..fleet.labels import HORIZON_DAYS, counted
 from ..fleet.opening import Data, model_key, open_for_model
 from ..fleet.options import DataOptions
+from .reliability import count_by_step, reliability
 from .roc import FALSE_ALARM_RATES, Peaks, drive_peaks, percentile_interval, wilson_interval
+from .service import Service, measure_service
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +31,8 @@ class Evaluation:
     count, whether it `alarmed` on them, and the `lead_days` from the first such alarm."""
     horizon_days: float = HORIZON_DAYS
     after: date | None = None
+    promises: dict[str, Any] = field(default_factory=dict)
+    """How one model kept its word: the rate for 90 days, the trip and the risk, as in `summary`."""
 
     @property
     def mean_fdr(self) -> float:
@@ -39,6 +45,7 @@ class Evaluation:
             "after": self.after and self.after.isoformat(),
             "horizon_days": self.horizon_days,
             **figures(self.drives, intervals=True),
+            **self.promises,
             "by_drive_model": [
                 {"drive_model": name, **figures(group, intervals=False)}
                 for name, group in by_drive_model(self.drives).items()
@@ -62,7 +69,10 @@ def evaluate(
 def evaluate_fleet(
     model: Model, fleet: Fleet, after: date | None, horizon_days: float
 ) -> Evaluation:
-    drives = judge_fleet(model, fleet, after, horizon_days)
+    _require_judgeable(fleet, horizon_days)
+    work = partial(_evaluate_shard, model, after, horizon_days, fleet.last_day)
+    parts = list(fleet.map(work, "Evaluating"))
+    drives = pl.concat(part.drives for part in parts)
     require_both_classes(drives, fleet.name, after, horizon_days)
     until = str(model.notes.get("until", ""))
     if until and (after is None or after.isoformat() < until):
@@ -72,15 +82,14 @@ def evaluate_fleet(
             until,
             until,
         )
-    return Evaluation(drives, horizon_days, after)
+    return Evaluation(drives, horizon_days, after, _promises(model, parts))
 
 
 def judge_fleet(
     model: Model, fleet: Fleet, after: date | None, horizon_days: float
 ) -> pl.DataFrame:
-    if not horizon_days > 0:
-        raise PrefailError("--horizon must be a positive number of days")
-    fleet.require_labels()
+    """Only the table of `Evaluation.drives`."""
+    _require_judgeable(fleet, horizon_days)
     return pl.concat(fleet.map(partial(_judge_shard, model, after, horizon_days), "Evaluating"))
 
 
@@ -151,6 +160,65 @@ def figures(drives: pl.DataFrame, intervals: bool) -> dict[str, Any]:
             for point, column in zip(result["roc"], resampled.T, strict=True):
                 point["fdr_interval"] = percentile_interval(column)
     return result
+
+
+class _Part(NamedTuple):
+    drives: pl.DataFrame
+    trips: pl.DataFrame
+    """Like `drives`, for the latching trip."""
+    service: Service
+    steps: pl.DataFrame | None
+
+
+def _require_judgeable(fleet: Fleet, horizon_days: float) -> None:
+    if not horizon_days > 0:
+        raise PrefailError("--horizon must be a positive number of days")
+    fleet.require_labels()
+
+
+def _promises(model: Model, parts: list[_Part]) -> dict[str, Any]:
+    service, policy = Service.join(part.service for part in parts), Policy.of(model)
+    own = model.notes.get("far_ppm")
+
+    def against_target(threshold: int, ppm: object) -> dict[str, Any]:
+        return {
+            "far_target": ppm / CERTAIN_PPM if isinstance(ppm, int) else None,
+            "far_90_days": service.rate(threshold),
+            "far_90_days_interval": service.interval(threshold),
+        }
+
+    trip = figures(pl.concat(part.trips for part in parts), intervals=False)
+    steps = [part.steps for part in parts if part.steps is not None]
+    return {
+        **against_target(policy.warning_threshold, own),
+        "far_measured_days": service.measured_days,
+        "trip": {
+            "threshold": policy.trip_threshold,
+            "is_fallback": policy.is_fallback,
+            **{key: value for key, value in trip.items() if key not in ("mean_fdr", "roc")},
+            **against_target(policy.trip_threshold, own if policy.is_fallback else TRIP_FAR_PPM),
+        },
+        "risk": reliability(model.risk_table, steps) if steps else None,
+    }
+
+
+def _evaluate_shard(
+    model: Model, after: date | None, horizon_days: float, last_day: int, histories: Histories
+) -> _Part:
+    scores, rows = bulk_scores(model, histories), counted(histories, horizon_days, after)
+    judged = histories.after(after or date.min)
+    # The trip latches from the first judged day, as if the model had been installed then.
+    trips = judged & (scores >= Policy.of(model).trip_threshold)
+    latched = np.maximum.accumulate(np.where(trips, histories.drive, -1)) == histories.drive
+    steps = None
+    if model.risk and not histories.whole_drive_labels:
+        steps = count_by_step(model.risk, histories, scores, judged, last_day)
+    return _Part(
+        judge(histories, scores, model.alarm.threshold, rows),
+        judge(histories, latched.astype(np.int32), 1, rows),
+        measure_service(histories, scores, rows & ~histories.failed[histories.drive]),
+        steps,
+    )
 
 
 def _judge_shard(

@@ -1,22 +1,25 @@
-"""A fleet's alarms, each with its reasons."""
+"""A fleet's alarms, each with its reasons, and its drives that stopped answering."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 
+from ...edge.attributes import CLOCKS
 from ...edge.errors import PrefailError
 from ...edge.model import Model
+from ...edge.risk import CERTAIN_PPM
 from ...host.reasons import Reason, reasons
 from ...host.wording import listed
 from ..features.bulk import bulk_scores
-from ..fleet.histories import Histories
+from ..fleet.histories import Histories, Mask
 from ..fleet.opening import Data, open_for_model
 from ..fleet.options import DataOptions
+from .stalls import stalled_rows, stalls
 
 
 @dataclass(frozen=True)
@@ -27,22 +30,33 @@ class Choice:
     after: date | None = None
     on: date | None = None
     """Every alarm of this day, whenever it began."""
+    with_alarms: bool = True
+    """False lists only the drives that stopped answering."""
 
 
-def explained_alarms(
+class Explained(NamedTuple):
+    """Both lists are sorted by drive and time."""
+
+    alarms: list[dict[str, Any]]
+    """`serial_number`, `date`, `score`, `risk`, `stopped_answering` and `reasons`."""
+    stalls: list[dict[str, Any]]
+    readings: int
+
+
+def explained_parts(
     model: Model, data: Data, data_options: DataOptions | None, choice: Choice
-) -> Iterator[dict[str, Any]]:
-    """`serial_number`, `date`, `score` and `reasons`, sorted by drive and time."""
-    with open_for_model(model, data, data_options) as fleet:
+) -> Iterator[Explained]:
+    """A shard at a time."""
+    with open_for_model(model, data, data_options, CLOCKS) as fleet:
         if choice.serials:
             known = fleet.drives["serial_number"]
             if unknown := [serial for serial in choice.serials if serial not in known]:
                 raise PrefailError(f"{fleet.name}: no drive {listed(unknown)}; check --drive")
             fleet = fleet.of_drives(known.is_in(list(choice.serials)).to_numpy())
         readings = 0
-        for count, alarms in fleet.map(partial(_explain_shard, model, choice), "Explaining"):
-            readings += count
-            yield from alarms
+        for part in fleet.map(partial(_explain_shard, model, choice), "Explaining"):
+            readings += part.readings
+            yield part
         if not readings:
             when = f"on {choice.on}" if choice.on else f"after {choice.after}"
             raise PrefailError(f"{fleet.name}: no reading {when}; give another day")
@@ -56,23 +70,27 @@ def reasons_at(model: Model, histories: Histories, row: int) -> list[Reason]:
     return reasons(model, list(zip(own.clock_ticks.tolist(), raw.tolist(), strict=True)))
 
 
-def _explain_shard(
-    model: Model, choice: Choice, histories: Histories
-) -> tuple[int, list[dict[str, Any]]]:
-    scores = bulk_scores(model, histories)
-    alarms = scores >= model.alarm.threshold
+def _explain_shard(model: Model, choice: Choice, histories: Histories) -> Explained:
+    scores, stalled = bulk_scores(model, histories), stalled_rows(histories)
+
+    def chosen(rows: Mask) -> Mask:
+        continues = np.roll(rows, 1) & (np.diff(histories.drive, prepend=-1) == 0)
+        return rows & in_time & (bool(choice.on) | ~continues)
+
     if choice.on:
         in_time = (histories.table["date"].cast(pl.Date) == choice.on).to_numpy()
     else:
         in_time = histories.after(choice.after or date.min)
-        continues = np.roll(alarms, 1) & (np.diff(histories.drive, prepend=-1) == 0)
-        alarms = alarms & ~continues
-    return int(in_time.sum()), [
+    rows = np.flatnonzero(chosen(scores >= model.alarm.threshold) & choice.with_alarms)
+    alarms = [
         {
             "serial_number": histories.table["serial_number"][row],
             "date": str(histories.table["date"][row]),
             "score": int(scores[row]),
+            "risk": model.risk and model.risk.ppm(int(scores[row])) / CERTAIN_PPM,
+            "stopped_answering": bool(stalled[row]),
             "reasons": [reason._asdict() for reason in reasons_at(model, histories, row)],
         }
-        for row in np.flatnonzero(alarms & in_time).tolist()
+        for row in rows.tolist()
     ]
+    return Explained(alarms, stalls(histories, stalled, chosen(stalled)), int(in_time.sum()))

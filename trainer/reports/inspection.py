@@ -5,7 +5,9 @@ from typing import Any
 
 from ...edge.blob import BLOB_VERSION
 from ...edge.model import Model
+from ...edge.risk import CERTAIN_PPM
 from ...edge.state import saved_bytes
+from ...host.cautions import NO_RISK, percent
 from ...host.wording import Wording, duration, printable
 from .kernels import describe_kernel
 
@@ -24,6 +26,14 @@ def details(model: Model) -> dict[str, Any]:
         "cadence_seconds": model.pipeline.cadence_seconds,
         "alarm": asdict(model.alarm),
         "notes": model.notes,
+        "risk": model.risk
+        and {
+            "horizon_seconds": model.risk.horizon_seconds,
+            "steps": [step._asdict() for step in model.risk.steps],
+        },
+        "stricter_thresholds": [
+            {"threshold": score, "far_ppm": ppm} for score, ppm in model.risk_table.thresholds
+        ],
         "inputs": [
             {key: value for key, value in asdict(source).items() if key != "features"}
             for source in model.pipeline.inputs
@@ -55,12 +65,31 @@ def describe(model: Model) -> str:
         f"Cadence: {duration(model.pipeline.cadence_seconds)}",
         f"Alarm: {rule}",
     ]
+    lines += [
+        f"Stricter: score >= {score} for {ppm / 1e4:g}%"
+        for score, ppm in model.risk_table.thresholds
+    ]
     if "until" in notes:
         lines.append(f"Learnt from: {notes.get('drive_model', 'drives')}, to {notes['until']}")
-    lines += ["", "A reading gives, in order:"]
+    lines += ["", *_describe_risk(model), "", "A reading gives, in order:"]
     for source in model.pipeline.inputs:
         bits = f"bits {source.shift} to {source.shift + source.width - 1}"
         codes = ", ".join(f"{code} for {text}" for code, text in enumerate(source.categories))
         lines.append(f"  {source.column}, {codes or bits}")
     lines += ["", *describe_kernel(model)]
     return "\n".join(map(printable, lines))
+
+
+def _describe_risk(model: Model) -> list[str]:
+    if model.risk is None:
+        return [f"Risk: {NO_RISK}"]
+    steps = model.risk.steps
+    lowest = f"below {steps[1].score}" if len(steps) > 1 else "any"
+    scores = [lowest, *(f"from {step.score}" for step in steps[1:])]
+    return [
+        f"Risk of failing within {duration(model.risk.horizon_seconds)}, by score:",
+        *(
+            f"  {percent(step.ppm / CERTAIN_PPM):>7}  {text}"
+            for step, text in zip(steps, scores, strict=True)
+        ),
+    ]

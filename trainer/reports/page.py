@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from ...edge.errors import PrefailError
 from ...edge.model import Model
 from ...edge.version import VERSION
+from ...host.cautions import NO_RISK, percent
 from ...host.files import replacing
 from ...host.wording import printable
 from ..features.attributes import BACKBLAZE_FIVE
@@ -19,7 +20,7 @@ from ..judging.evaluation import Evaluation, evaluate_fleet, peaks_of
 from .drawing import image
 from .findings import MISSED, Findings, gather_findings
 from .inspection import describe
-from .plots import history_plot, lead_time_plot, roc_plot
+from .plots import calibration_plot, history_plot, lead_time_plot, roc_plot
 from .workload import workload
 
 MOST_MODEL_LINES = 2000
@@ -50,6 +51,9 @@ def render_page(model: Model, findings: Findings) -> str:
     summary = evaluation.summary()
     leads = evaluation.drives["lead_days"].drop_nulls().to_numpy()
     until, rounding = str(model.notes.get("until", "")), model.notes.get("rounding")
+    steps = [
+        step for step in (summary["risk"] or {}).get("steps", ()) if step["share_failed_interval"]
+    ]
     lines = describe(model).splitlines()
     return _template().render(
         version=VERSION,
@@ -59,6 +63,8 @@ def render_page(model: Model, findings: Findings) -> str:
         learnt_until=until if until > (summary["after"] or "") else None,
         roc=_embedded(roc_plot(peaks_of(evaluation.drives), summary, findings.rule)),
         leads=_embedded(lead_time_plot(leads, evaluation.horizon_days)) if len(leads) else None,
+        calibration=_embedded(calibration_plot(steps)) if steps else None,
+        no_risk=NO_RISK,
         workload=workload(findings, summary, findings.standing),
         rule_workload=findings.rule and workload(findings, findings.rule, findings.rule_standing),
         drive_models=sorted(summary["by_drive_model"], key=lambda g: -g["failed"] - g["good"]),
@@ -86,6 +92,7 @@ def _template() -> jinja2.Template:
         lstrip_blocks=True,
     )
     environment.filters.update(
+        percent=percent,
         printable=lambda text: printable(str(text)),
         number=lambda value, spec=",": "-" if value is None else format(value, spec),
     )

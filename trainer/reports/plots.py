@@ -16,6 +16,7 @@ from .findings import FALSE_ALARM, Example
 
 ROC_POINTS = 150
 LEAD_BINS = 30
+CLOSE = 1.5
 
 
 def roc_plot(peaks: Peaks, own: dict[str, Any], rule: dict[str, Any] | None) -> Figure:
@@ -47,6 +48,27 @@ def roc_plot(peaks: Peaks, own: dict[str, Any], rule: dict[str, Any] | None) -> 
     axes.xaxis.set(major_formatter=PERCENT, minor_formatter=NullFormatter())
     axes.yaxis.set_major_formatter(PERCENT)
     axes.legend(frameon=False, fontsize=9, loc="upper left" if own["fdr"] < 0.7 else "lower right")
+    return figure
+
+
+def calibration_plot(steps: list[dict[str, Any]]) -> Figure:
+    """`steps` are those of the risk table that have readings, as `reliability` gives them."""
+    risk, share = (np.array([step[key] for step in steps]) for key in ("risk", "share_failed"))
+    low, high = np.array([step["share_failed_interval"] for step in steps]).T
+    floor = min(risk[risk > 0].min(initial=0.01), share[share > 0].min(initial=0.01)) / 2
+    risk, share, low = (np.maximum(values, floor) for values in (risk, share, low))
+    line = np.array([floor, 1])
+    figure, (axes,) = canvas(8, 4)
+    axes.fill_between(line, line / CLOSE, line * CLOSE, color=FAINT, label="Within a factor of 1.5")
+    axes.plot(line, line, color=GREY, linewidth=1, label="Exactly as predicted")
+    axes.vlines(risk, low, high, color=BLUE, linewidth=1)
+    label = "A step of the risk table, with its 95% interval"
+    axes.plot(risk, share, "o", color=BLUE, mec="white", ms=8, label=label, clip_on=False)
+    axes.set(xscale="log", yscale="log", xlim=line, ylim=line)
+    axes.set(xlabel="Predicted risk (log scale)", ylabel="Share that failed (log scale)")
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set(major_formatter=PERCENT, minor_formatter=NullFormatter())
+    axes.legend(frameon=False, fontsize=9, loc="upper left")
     return figure
 
 

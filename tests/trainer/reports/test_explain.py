@@ -1,9 +1,13 @@
 import json
+from datetime import date
 
 import polars as pl
 import pytest
 
 from prefail.edge import Model, Predictor
+from prefail.edge.alarm import Alarm
+from prefail.edge.kernels.table import Table, Term
+from prefail.edge.pipeline import Feature, Input, Op, Pipeline
 from prefail.host.reasons import reasons
 from prefail.trainer import score
 from prefail.trainer.learners import kind_names
@@ -37,7 +41,7 @@ def test_one_day_and_one_drive(explain, scored):
     assert keys(json.loads(explain("--on", "2024-05-01", "--json").out)) == keys(expected)
     serial = expected[0]["serial_number"]
     lines = explain("--on", "2024-05-01", "--drive", serial).out.splitlines()
-    assert lines[0] == f"{serial}  2024-05-01  score {expected[0]['score']}"
+    assert lines[0].startswith(f"{serial}  2024-05-01  score {expected[0]['score']}  risk ")
     assert lines[-1].startswith("1 alarm at")
 
 
@@ -68,3 +72,29 @@ def test_every_kind_blames_only_what_changed(kind, model_file, histories, fleet_
     alarms = score(model, fleet_file)["alarm"].eq(1).arg_true()
     rows = alarms.gather_every(len(alarms) // 10 + 1)
     assert sum(bool(reasons_at(model, histories, row)) for row in rows) >= 0.8 * len(rows) > 0
+
+
+def test_a_drive_that_stopped_answering_is_listed_apart(cli, tmp_path):
+    inputs = (
+        Input("smart_5_raw", (Feature(Op.LEVEL),)),
+        Input("smart_9_raw", (Feature(Op.DELTA),)),
+    )
+    table = Table((Term(0, (1,), (0, 5)), Term(1, (0, 1), (0, 5, 0))))
+    model, data = tmp_path / "model.pfm", tmp_path / "data.parquet"
+    model.write_bytes(Model.assemble(Pipeline(inputs), table, Alarm(5)).blob)
+    pl.DataFrame(
+        {
+            "serial_number": ["repeated"] * 5 + ["sick"] * 5,
+            "date": [date(2024, 1, day) for day in range(1, 6)] * 2,
+            "smart_5_raw": [0, 0, 0, 0, 0, 0, 0, 0, 8, 8],
+            "smart_9_raw": [24, 48, 48, 48, 120, 120, 144, 168, 192, 216],
+        }
+    ).write_parquet(data)
+    predictions, stopped = cli("explain", model, data).out.split("Stopped answering")
+    assert "sick" in predictions and "repeated" not in predictions and "1 alarm at" in predictions
+    assert stopped.splitlines()[1:] == ["  repeated  2024-01-03 to 2024-01-04"]
+    alarms = json.loads(cli("explain", model, data, "--json").out)
+    assert [alarm["stopped_answering"] for alarm in alarms] == [True, False]
+    for options, count in (("--on", "2024-01-04"), 1), (("--on", "2024-01-05"), 0):
+        stalls = json.loads(cli("explain", model, data, "--stalled", "--json", *options).out)
+        assert [stall["readings"] for stall in stalls] == [2] * count

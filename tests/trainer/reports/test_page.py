@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 from playwright.sync_api import sync_playwright
 
-from prefail.edge import Model
+from prefail.edge import Model, RiskTable
 from prefail.edge.alarm import Alarm
 from prefail.edge.kernels.table import Table, Term
 from prefail.edge.pipeline import Feature, Input, Op, Pipeline
@@ -20,6 +20,7 @@ OFFLINE = (
 )
 MARKUP = '</code><script>document.title="x"</script><img src=x onerror=alert(1)>"&amp;$\\frac{'
 START = date(2024, 1, 1)
+RISK = RiskTable(30 * 86_400, ((0, 0), (1, 250_000), (9, 900_000)), ((2, 1000),))
 
 
 def drive(serial, days, *, errors_from=None, failed=False, reallocated=0, model="A"):
@@ -56,10 +57,10 @@ def known_fleet():
 def write_report(cli, tmp_path):
     """The report of a model that alarms on any uncorrectable error, and reads nothing else."""
 
-    def write(*options, fleet=None, threshold=1, notes=None, window=1):
+    def write(*options, fleet=None, threshold=1, notes=None, window=1, risk=None):
         pipeline = Pipeline((Input("smart_187_raw", (Feature(Op.LEVEL),)),))
         table = Table((Term(0, (1,), (0, 1)),))
-        model = Model.assemble(pipeline, table, Alarm(threshold, window, window), notes)
+        model = Model.assemble(pipeline, table, Alarm(threshold, window, window), notes, risk)
         files = [tmp_path / name for name in ("model.pfm", "<b>&.parquet", "report.html")]
         files[0].write_bytes(model.blob)
         (known_fleet() if fleet is None else fleet).write_parquet(files[1])
@@ -83,7 +84,7 @@ def rows(page, section):
 
 @pytest.mark.slow
 def test_the_page_in_a_browser(browser, write_report):
-    report = write_report(notes={"kind": MARKUP, "rounding": 12})
+    report = write_report(notes={"kind": MARKUP, "rounding": 12}, risk=RISK)
     page, requests, complaints = browser.new_page(), [], []
     page.on("request", lambda request: requests.append(request.url))
     page.on("console", lambda message: complaints.append(message.text))
@@ -91,7 +92,7 @@ def test_the_page_in_a_browser(browser, write_report):
 
     assert [url for url in requests if not url.startswith("data:")] == [report.as_uri()]
     assert complaints == []
-    assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 6
+    assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 7
     assert page.locator("script, [onerror], header b:not(dd b)").count() == 0
     assert page.locator("#drives h3").first.inner_text() == f"Detected: {MARKUP}"
     assert page.locator("#drives img").first.get_attribute("alt").endswith(MARKUP)
@@ -105,6 +106,9 @@ def test_the_page_in_a_browser(browser, write_report):
         ["2024-03", "1", "0 (0.0%)", "10", "2 (20.00%)"],
     ]
     assert rows(page, "drive-models")[1] == [MARKUP, "1", "1 (100.0%)", "0", "0", "-"]
+    assert rows(page, "levels")[1][:3] == ["Trip", "0 (0.0%)", "0 (0.00%)"]
+    assert page.inner_text("#expected") == "0.8"
+    assert rows(page, "risk")[0] == ["90%", "-", "0", "0", "0.0"]
     assert "from 10 to 10 days ahead" in page.inner_text("#lead-times")
     service_days, known_days = 46 + 71 + 10 * 121, 10 * 91
     assert page.inner_text("#failure-rate") == f"{2 / service_days * 365.25:.2%}"
@@ -117,10 +121,10 @@ def test_the_page_in_a_browser(browser, write_report):
 
 
 def test_markup_is_escaped_and_shards_change_nothing(write_report, monkeypatch):
-    whole = write_report().read_text()
+    whole = write_report(risk=RISK).read_text()
     assert "<script" not in whole and "&lt;script&gt;" in whole
     monkeypatch.setattr(shards, "SHARD_BYTES", 10_000)
-    assert write_report().read_text() == whole
+    assert write_report(risk=RISK).read_text() == whole
 
 
 @pytest.mark.slow
@@ -129,6 +133,8 @@ def test_markup_is_escaped_and_shards_change_nothing(write_report, monkeypatch):
     ("options", "changes", "words"),
     [
         ((), {"threshold": 9}, "No failure was detected"),
+        ((), {}, "the model has no risk table"),
+        (("--whole-drive-labels",), {"risk": RISK}, "the risk cannot be judged"),
         ((), {"threshold": 0}, "100.00%"),
         ((), {"window": 3}, "from 8 to 8 days ahead"),
         ((), {"notes": {"until": "2024-02-01"}}, "flatter it"),
