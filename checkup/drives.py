@@ -45,7 +45,7 @@ def find_drives(
     encoding: str | None = None,
 ) -> list[Drive]:
     """The drives behind the devices and files, or else all of this machine's."""
-    names = [target for target in dict.fromkeys(targets) if _is_device(target, device_types)]
+    names = [target for target in dict.fromkeys(targets) if _is_device(target)]
     files = [target for target in targets if target not in names]
     saved = list(_saved_reports(files, encoding, tally))
     devices = _devices(names, device_types) if targets else smartctl.scan()
@@ -66,11 +66,9 @@ def _devices(names: list[str], types: Sequence[str]) -> list[Device]:
     return [Device(name, kind) for name in names for kind in dict.fromkeys(types) or [None]]
 
 
-def _is_device(target: str, types: Sequence[str]) -> bool:
+def _is_device(target: str) -> bool:
     path = Path(target)
     if path.is_block_device() or path.is_char_device():
-        return True
-    if types and path.is_file() and not path.stat().st_size:  # it can be no saved report
         return True
     return target.startswith(DEVICE_PREFIXES) and not path.exists() and "*" not in target
 

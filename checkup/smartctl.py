@@ -26,7 +26,7 @@ SYSFS = Path("/sys/class/block")
 # Device statistics hold an SSD's wear, and -a leaves them out.
 EVERYTHING = ("-a", "-l", "devstat")
 # A drive's maker chooses the id of its NVMe log of Prefail's health. This is the virtual drive's.
-VIRTUAL_DRIVE, VIRTUAL_LOG = re.compile("prefail", re.IGNORECASE), 0xE0
+VIRTUAL_FIRMWARE, VIRTUAL_LOG = "VIRT", 0xE0
 
 
 class Device(NamedTuple):
@@ -69,6 +69,8 @@ class Smartctl:
         option = "--scan-open" if self._wake else "--scan"
         try:
             finished = self._run([option])
+            if finished.returncode and not self._wake:  # a wrapper may allow only the other
+                finished = self._run([option := "--scan-open"])
         except subprocess.TimeoutExpired:
             raise PrefailError(
                 f"{self._program} {option} did not end in {TIMEOUT_SECONDS} s; name the devices"
@@ -86,7 +88,7 @@ class Smartctl:
             raise PrefailError(
                 f"{self._program} {option} gave no list of drives ({error}); name the devices"
             ) from None
-        return [Device(name, kind or None, not self._wake) for name, kind in found]
+        return [Device(name, kind or None, option == "--scan") for name, kind in found]
 
     def read(self, devices: Sequence[Device]) -> list[Report]:
         with ThreadPoolExecutor(DRIVES_AT_ONCE) as pool:
@@ -98,9 +100,9 @@ class Smartctl:
             report = self._ask(device.name, kind, *EVERYTHING)
             if report.values or report.model or report.is_asleep:
                 break
-        log = VIRTUAL_LOG if VIRTUAL_DRIVE.search(report.model or "") else self._health_log
+        log = self._health_log or (VIRTUAL_LOG if report.firmware == VIRTUAL_FIRMWARE else None)
         if report.protocol == NVME and report.values and log is not None:
-            page = self._ask(device.name, report.device_type, "-l", f"nvmelog,{log:#x},512")
+            page = self._ask(device.name, report.device_type, "-l", f"nvmelog,{log:#x},0x200")
             report.values |= page.values
         report.device = str(device)
         report.time = report.time or datetime.now().replace(microsecond=0)

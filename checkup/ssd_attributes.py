@@ -35,17 +35,18 @@ UNCORRECTABLE = (
 )
 RETIRED = (
     r"Reallocated?_(Sector|NAND_Blk|Block)|Retired_Block|New_Bad_Blk|Later_Bad_Block(_Count)?$"
-    r"|Grown_(Bad|Failing)_Block|(Program|Erase)_Fail_(Count|Cnt|Ct)$|Runtime_Bad_Block"
+    r"|Grown_(Bad|Failing)_Block|Runtime_Bad_Block"
 )
 PENDING = r"Current_Pending_(Sector|ECC)|Pending_Sector"
 ERRORS = (
     (UNCORRECTABLE, "uncorrectable errors", 1, None),
     (RETIRED, "retired blocks", 50, 10),
+    (r"(Program|Erase)_Fail_(Count|Cnt|Ct)$", "failed writes or erases", None, 10),
     (PENDING, "pending sectors", 2, None),
 )
 # smartctl gives 183 this name on any drive that it does not know, where it may count link faults.
 DEFAULT_NAMED = 183
-LARGEST_QUIET_COUNT = 0xFFFF
+LARGEST_QUIET_COUNT, MOST_SPARE_BLOCKS = 0xFFFF, 16_384
 
 
 class Attribute(NamedTuple):
@@ -61,7 +62,9 @@ def named_attributes(report: Report) -> list[Attribute]:
         if re.search(maker, report.model or "", re.IGNORECASE):
             usual |= names
     names = {
-        n: name for n, name in report.attribute_names.items() if name and "Unknown" not in name
+        n: name
+        for n, name in report.attribute_names.items()
+        if "_" in name and "Unknown" not in name
     }
     return [
         Attribute(number, name, report.values.get(f"smart_{number}_normalized"), raw)
@@ -81,8 +84,10 @@ def error_counters(report: Report) -> Iterator[Counter]:
 def _is_count(attribute: Attribute) -> bool:
     """SandForce controllers keep a rate under the name of a count, and others pack several."""
     value = 100 if attribute.value is None else attribute.value
-    if attribute.id == 5:
-        return True
+    if attribute.id == 5:  # no drive retires this many blocks and still rates itself as new
+        return attribute.raw & 0xFFFF < MOST_SPARE_BLOCKS or (
+            value < 100 and attribute.raw < 0xFFFF
+        )
     rate = 100 < value <= 130
     packed = attribute.raw > LARGEST_QUIET_COUNT and (value >= 90 or value == 0)
     return not (rate or packed or attribute.id == DEFAULT_NAMED)

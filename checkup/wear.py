@@ -86,6 +86,10 @@ def _sign_of(attribute: Attribute, report: Report, worked: bool | None) -> Sign 
     if number == SANDISK_WEAR and COUNTS_DOWN.match(name):
         # Its normalised value counts up on some firmware. The raw one has whole percent here.
         return Sign(raw >> 8 & 0xFF, source, raw_column)
+    # Micron's raw value is the life used, even where its name says "remain".
+    counts_used = LIFE_USED.match(name) or (number == MICRON_LIFE and LIFE_LEFT.match(name))
+    if counts_used and 0 < raw <= NO_VALUE:
+        return Sign(raw, source, raw_column)
     if value is None or value > 100:
         return None
     # The normalised value stops at 1, or on some drives at 0.
@@ -95,10 +99,8 @@ def _sign_of(attribute: Attribute, report: Report, worked: bool | None) -> Sign 
         watched = any(entry.id == number for entry in report.thresholds)
         erases = name.startswith("Wear") and raw < FEW_ERASES
         return down._replace(weak=erases or (value == 0 and not watched))
-    if LIFE_USED.match(name) or (number == MICRON_LIFE and LIFE_LEFT.match(name)):
-        return (
-            Sign(raw, source, raw_column) if raw <= NO_VALUE and raw else down._replace(weak=True)
-        )
+    if counts_used:
+        return down._replace(weak=True)
     if not LIFE_LEFT.match(name):
         return None
     # The life left is in the raw value, the normalised one or both; the other may count up.

@@ -35,7 +35,7 @@ MAIN = b"""\
 import sys
 
 if sys.version_info < (3, 11):
-    sys.stderr.write("prefail: needs Python 3.11 or later, and this is %d.%d\\n" % sys.version_info[:2])
+    sys.stderr.write("prefail: needs Python 3.11 or later, not %d.%d\\n" % sys.version_info[:2])
     sys.exit(2)
 
 from prefail.cli.app import main_of_bundle

@@ -2,6 +2,7 @@
 
 import json
 from datetime import UTC, datetime
+from pathlib import Path
 
 import polars as pl
 
@@ -82,3 +83,28 @@ def ata_page(rows):
     )
     page = (b"\x10\0" + slots).ljust(511, b"\0")
     return page + bytes([-sum(page) % 256])
+
+
+def nvme_json(day=0, **log):
+    healthy = {"critical_warning": 0, "available_spare": 100, "available_spare_threshold": 10}
+    healthy |= {"temperature": 40, "media_errors": 0, "num_err_log_entries": 8382}
+    return {
+        "serial_number": "N1",
+        "local_time": {"time_t": 1_700_000_000 + 86400 * day},
+        "nvme_smart_health_information_log": healthy | log,
+    }
+
+
+def sas_json(defects=0, uncorrected=0, day=0):
+    log = {"total_errors_corrected": 300_357_663, "total_uncorrected_errors": uncorrected}
+    return {
+        "serial_number": "S1",
+        "local_time": {"time_t": 1_700_000_000 + 86400 * day},
+        "smart_status": {"passed": True},
+        "scsi_grown_defect_list": defects,
+        "scsi_error_counter_log": {"read": log},
+    }
+
+
+def field_file(name):
+    return Path(__file__).parent / "checkup" / "field" / name

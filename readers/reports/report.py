@@ -46,6 +46,7 @@ class Report:
     """smartctl's -d, where the report shows it."""
     serial: str | None = None
     model: str | None = None
+    firmware: str | None = None
     protocol: str | None = None
     solid_state: bool | None = None
     capacity_bytes: int | None = None

@@ -64,6 +64,7 @@ def smartctl_report(document: Document) -> Report:
         device_type=_text(document, "device.type"),
         serial=_text(document, "serial_number"),
         model=_text(document, "model_name") or _text(document, "scsi_model_name"),
+        firmware=_text(document, "firmware_version"),
         protocol=next(
             (protocol for key, protocol in SECTIONS.items() if key in document),
             PROTOCOLS.get(_text(document, "device.protocol") or ""),

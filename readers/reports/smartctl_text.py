@@ -57,11 +57,16 @@ def text_reports(lines: Iterable[str], tally: Tally) -> Iterator[Report]:
     prefixes = Prefixes(SMARTCTL_ANCHOR)
     sections: dict[str, list[str]] = {}
     informed: set[str] = set()
-    any_report = False
+    any_report, latest = False, ""
     for raw_line in lines:
         writer, line = prefixes.split(" ".join(MARKUP.sub(" ", raw_line).split()))
-        section = sections.setdefault(writer, [])
         information = line.startswith(INFORMATION)
+        starts = BANNER.match(line) or (information and latest in informed)
+        if writer and writer not in sections and not starts:
+            writer = latest  # as when each line went through a `logger` process of its own
+        section = sections.setdefault(writer, [])
+        if writer or SMARTCTL_ANCHOR.match(line):
+            latest = writer
         if BANNER.match(line) or (information and writer in informed):
             if _is_report(section):
                 any_report = True
@@ -124,6 +129,7 @@ def _report(lines: list[str]) -> Report:
         time=clock_time(fields.get("local_time_is", "")),
         serial=fields.get("serial_number"),
         model=fields.get("device_model") or fields.get("model_number") or product or None,
+        firmware=fields.get("firmware_version"),
         solid_state=rotation.startswith("Solid") if rotation else None,
         capacity_bytes=next(filter(None, (counter(fields.get(k, "")) for k in capacities)), None),
         passed_is_inferred=any("based on an Attribute check" in line for line in lines),

@@ -20,7 +20,7 @@ Point = dict[str, str]
 
 MEASUREMENT = r"smart_attribute|smart_device|smartctl(?:_attributes|_scsi_error_counter_log)?"
 LINE = re.compile(
-    rf'(?:{MEASUREMENT}),((?:[^ \\]|\\.)*+) ((?:[^ "]|"(?:[^"\\]|\\.)*+")++)(?: (\d+))?\s*'
+    rf'(?:{MEASUREMENT}),((?:[^ \\]|\\.)*+) ((?:[^\s"]|"(?:[^"\\]|\\.)*+")++)(?: (\d+))?\s*'
 )
 PAIR = re.compile(r'(?:^|,)([^=,]++)=("(?:[^"\\]|\\.)*+"|(?:[^,\\]|\\.)*+)')
 ONE_READING = timedelta(seconds=30)  # each point is stamped as it is made

@@ -33,6 +33,14 @@ class ReportRows:
         self._uses: Counter[str] = Counter()
         self._series: dict[object, str] = {}
 
+    @property
+    def has_made_up_names(self) -> bool:
+        return bool(self._uses)
+
+    def resume_from(self, other: "ReportRows") -> None:
+        """Go on naming drives where another, which read earlier files, left off."""
+        self._uses, self._series = other._uses.copy(), dict(other._series)
+
     def batches(self, source: Source, items: Iterable[Report | Document]) -> Iterator[pl.DataFrame]:
         items = iter(items)
         problems: Counter[str] = Counter()

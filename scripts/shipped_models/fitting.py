@@ -38,7 +38,7 @@ EDGES = {
 GOOD_WEIGHT, PENALTY = 5, 1
 # The shares of good drives that may be flagged. The second is of the older months, once they are
 # weighted to be as worn as the fleet of 2023, which is harsher than either stand-in by itself.
-FALSE_ALARMS, FALSE_ALARMS_IN_A_MONTH = 0.01, 0.012
+FALSE_ALARMS, FALSE_ALARMS_IN_A_MONTH = 0.01, 0.013
 STRICT_PPM = 1000
 LEAST_GOOD_DRIVES = 8  # in the top step of a risk table
 LEAST_HISTORY_DAYS = 7
@@ -194,6 +194,7 @@ class Training:
             np.minimum(np.r_[failing, good], top),
             np.r_[np.ones(len(failing)), np.zeros(len(good))],
             np.r_[np.full(len(failing), rate / len(failing)), weights * (1 - rate) / weights.sum()],
+            failures=self.failing[SERIAL].n_unique(),
         )
 
 

@@ -24,7 +24,8 @@ def machine(tmp_path, monkeypatch):
         log = tmp_path / "calls"
         script = (
             f'#!/bin/sh\necho "$*" >> {shlex.quote(str(log))}\n{prelude}\ncase "$*" in\n'
-            f"*--scan-open) echo {shlex.quote(scan)};;\n{cases}*) echo gone >&2; exit 2;;\nesac\n"
+            f"*--scan|*--scan-open) echo {shlex.quote(scan)};;\n"
+            f"{cases}*) echo gone >&2; exit 2;;\nesac\n"
         )
         saved(tmp_path / "bin", "smartctl", script).chmod(0o755)
         monkeypatch.setenv("PATH", str(tmp_path / "bin"), prepend=":")
@@ -43,16 +44,18 @@ def test_real_reports_with_their_exit_statuses(machine, check):
     assert status == 1
     for path, document, entry in zip(paths, documents, entries, strict=True):
         assert entry["reasons"]
-        assert (entry["verdict"] == "unknown") == (path.parent.name == "no_health_data"), path
+        farm = "seagate_farm_log" in document and path.parent.name != "ata"
+        blank = path.parent.name == "no_health_data" and not farm
+        assert (entry["verdict"] == "unknown") == blank, path
         failed = document.get("smart_status", {}).get("passed") is False
         assert (entry["verdict"] == "failing") == failed, path
-        if path.parent.name != "ata" or document.get("rotation_rate") == 0:
+        if (path.parent.name != "ata" and not farm) or document.get("rotation_rate") == 0:
             assert entry["score"] is None, path
         else:
             assert entry["score"] is not None, path
     # Nothing but these options, none of which alters a drive.
     options = {word for word in log.read_text().split() if not word.startswith("/dev/")}
-    assert options == {"--json", "--scan-open", "-a", "-n", "standby", "-d", "sat"}
+    assert options == {"--json=o", "--scan", "-a", "-l", "devstat", "-n", "standby", "-d", "sat"}
 
 
 @pytest.mark.parametrize(
@@ -89,11 +92,11 @@ def test_smartctl_too_old_for_json(tmp_path, machine, check):
     log = machine(
         [(saved(tmp_path, "a", ata_text([(197, "Pending", 100, "16")])), 0)],
         scan="/dev/stand-in0 -d megaraid,3 # /dev/bus/0 [megaraid_disk_03], SCSI device",
-        prelude='[ "$1" = --json ] && echo "=======> UNRECOGNIZED OPTION: json" && exit 1',
+        prelude='[ "$1" = --json=o ] && echo "=======> UNRECOGNIZED OPTION: json" && exit 1',
     )
     _, (entry,) = check("--wake")
     assert (entry["verdict"], entry["device"]) == ("at-risk", "/dev/stand-in0 [megaraid,3]")
-    assert log.read_text().splitlines()[-1] == "-a -d megaraid,3 /dev/stand-in0"
+    assert log.read_text().splitlines()[-1] == "-a -l devstat -d megaraid,3 /dev/stand-in0"
 
 
 def test_real_smartctl_on_an_absent_device(check):
@@ -116,3 +119,91 @@ def test_no_smartctl(tmp_path, cli):
     status, _, err = cli("check", "--smartctl", tmp_path / "absent")
     assert status == 2
     assert "install smartmontools" in err
+
+
+ASLEEP = {"smartctl": {"exit_status": 2, "messages": [{"string": "Device is in STANDBY mode"}]}}
+
+
+def test_a_drive_that_has_vanished_is_reported_until_that_is_accepted(tmp_path, machine, check):
+    one, other = (saved(tmp_path, n, ata_json(serial_number=f"Z{n}")) for n in "ab")
+    machine([(one, 0), (other, 0)])
+    assert check()[0] == 0
+    machine([(other, 0)])  # which now has the first one's device name
+    assert check("/dev/stand-in0")[0] == 0
+    for _ in range(2):
+        status, (_, gone) = check()
+        assert (status, gone["serial_number"], gone["vanished"]) == (3, "Za", True)
+    assert check("--accept")[0] == check()[0] == 0
+    machine([])
+    assert [entry["serial_number"] for entry in check()[1]] == ["Zb"]
+
+
+@pytest.mark.parametrize(
+    ("before", "answer", "after"),
+    [(900, ASLEEP, "at-risk"), (0, ASLEEP, "ok"), (900, "", "at-risk"), (0, "", "unknown")],
+)
+def test_an_unread_drive_keeps_its_series(tmp_path, machine, cli, before, answer, after):
+    def series():
+        lines = cli("check", "--prometheus", "-").out.splitlines()
+        return dict(line.rsplit(" ", 1) for line in lines if line.startswith("prefail_drive"))
+
+    machine([(saved(tmp_path, "a", ata_json({197: before})), 0)])
+    awake = series()
+    machine([(saved(tmp_path, "b", answer), 2)])
+    unread = series()
+    assert unread.keys() == awake.keys()
+    assert [v for name, v in unread.items() if f'verdict="{after}"' in name] == ["1"]
+    assert [int(v) > 86400 for name, v in unread.items() if "age_seconds" in name] == [True]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "expected"),
+    [
+        ("0 megaraid,0 megaraid,1", ["megaraid,0 0", "megaraid,1 0"]),
+        ("0 1 cciss,0 cciss,1", ["cciss,0 0", "cciss,0 1", "cciss,1 0", "cciss,1 1"]),
+        ("0 1 sat nvme", ["nvme 1", "sat 0"]),
+        ("0 1 sat", ["sat 0", "sat 1"]),
+    ],
+)
+def test_every_device_type_is_used(tmp_path, machine, check, arguments, expected):
+    log = machine([(saved(tmp_path, "a", ata_json()), 0)] * 2)
+    check(
+        *(f"/dev/stand-in{w}" if w.isdigit() else f"--device-type={w}" for w in arguments.split())
+    )
+    calls = log.read_text().replace("/dev/stand-in", "").splitlines()
+    assert sorted(call.partition(" -d ")[2] for call in calls) == expected
+
+
+@pytest.mark.parametrize(
+    ("place", "vendor", "kind"),
+    [("ata1", "ATA     \n", "sat"), ("port-0", "SEAGATE \n", "scsi"), ("usb2/2-1", "ATA\n", None)],
+)
+def test_smartctl_is_told_the_type_so_that_it_probes_no_drive(
+    tmp_path, monkeypatch, place, vendor, kind
+):
+    folder = saved(tmp_path / place, "vendor", vendor).parent
+    (tmp_path / "sdq").mkdir()
+    (tmp_path / "sdq" / "device").symlink_to(folder)
+    monkeypatch.setattr(smartctl, "SYSFS", tmp_path)
+    assert smartctl.likely_types(smartctl.Device("/dev/sdq")) == [kind]
+    assert smartctl.likely_types(smartctl.Device("/dev/sdq", "scsi", True)) == [kind or "scsi"]
+    assert smartctl.likely_types(smartctl.Device("/dev/sdq", "scsi")) == ["scsi"]
+
+
+@pytest.mark.parametrize(
+    ("product", "beside", "status"),
+    [
+        ("DELL PERC H730P", "megaraid,0", 0),
+        ("HPE LOGICAL VOLUME", "cciss,1", 0),
+        ("AVAGO MR9361-8i", "sat+megaraid,8", 0),
+        ("DELL PERC H730P", "sat", 3),
+        ("WD Elements 25A3", "megaraid,0", 3),
+    ],
+)
+def test_only_a_volume_beside_a_controllers_disks_is_excused(
+    tmp_path, machine, check, product, beside, status
+):
+    volume = {"smartctl": {}, "device": {"protocol": "SCSI"}, "scsi_model_name": product}
+    reports = [(saved(tmp_path, "v", volume), 4), (saved(tmp_path, "a", ata_json()), 0)]
+    machine(reports, scan=f"/dev/stand-in0 -d scsi\n/dev/stand-in1 -d {beside}")
+    assert check()[0] == status

@@ -7,34 +7,21 @@ import sys
 from datetime import timedelta
 
 import pytest
-from reading import NOON, ata_json, ata_page, saved
+from reading import NOON, ata_json, ata_page, ata_text, nvme_json, sas_json, saved
 
 from prefail.checkup.model_choice import SHIPPED
 from prefail.edge import Model
 from prefail.trainer import evaluate
-from support import shared
-
-
-def nvme_json(**log):
-    healthy = {"critical_warning": 0, "available_spare": 100, "available_spare_threshold": 10}
-    healthy |= {"temperature": 40, "media_errors": 0, "num_err_log_entries": 8382}
-    return {"serial_number": "N1", "nvme_smart_health_information_log": healthy | log}
-
-
-def sas_json(defects=0, uncorrected=0, day=0):
-    log = {"total_errors_corrected": 300_357_663, "total_uncorrected_errors": uncorrected}
-    return {
-        "serial_number": "S1",
-        "local_time": {"time_t": 1_700_000_000 + 86400 * day},
-        "smart_status": {"passed": True},
-        "scsi_grown_defect_list": defects,
-        "scsi_error_counter_log": {"read": log},
-    }
+from support import ROOT, shared
 
 
 def self_tests(*results):
     table = [{"type": {"string": t}, "status": {"string": s}} for t, s in results]
     return ata_json(ata_smart_self_test_log={"standard": {"table": table}})
+
+
+def helium(level):
+    return f"{NOON};\t5;100;0;\t7;100;0;\t24;{level};0;\n"
 
 
 BROKE, FINE = "Completed: read failure", "Completed without error"
@@ -43,12 +30,20 @@ CASES = {
     "failed with clean counters": (ata_json(smart_status={"passed": False}), "failing", "FAILED"),
     "failed without attributes": ({"smart_status": {"passed": False}}, "failing", "FAILED"),
     "passed without attributes": ({"smart_status": {"passed": True}}, "unknown", "no reading"),
-    "pending but passed": (ata_json({197: 8}), "at-risk", "pending sectors (197): 8"),
+    "pending but passed": (ata_json({197: 16}), "at-risk", "pending sectors (197): 16"),
+    "a few reallocated": (ata_json({5: 8}), "ok", "risk of failing within 30 days"),
+    "pending past 16 bits": (ata_json({197: 6 << 16}), "at-risk", "393,216"),
+    "pending below zero": (ata_json({197: 2**32 - 2, 198: 2**48 - 1}), "ok", "no real count"),
+    "nvme all ones": (nvme_json(media_errors=2**128 - 1), "ok", "no real count"),
+    "nvme log of ones": (nvme_json(critical_warning=255), "unknown", "all ones"),
+    "helium": (helium(88), "at-risk", "leaking"),
+    "helium barely down": (helium(99), "ok", "99 of 100"),
+    "unreadable count": (ata_text([(5, "R", 100, "0"), (197, "P", 100, "1#4")]), "unknown", "197"),
     "first day": (ata_json(), "ok", "too little history"),
-    "other family": (ata_json(model_name="TOSHIBA MG08"), "ok", "outside its training data"),
+    "other family": (ata_json(model_name="WDC WD80EFZZ"), "ok", "outside its training data"),
     "self-test": (self_tests(("Short", FINE), ("Short", BROKE)), "at-risk", "self-test"),
     "self-test outdated": (self_tests(("Extended", FINE), ("Short", BROKE)), "ok", "no alarm"),
-    "ssd": (ata_json({197: 1, 5: 500}, rotation_rate=0), "ok", "ATA standard's own"),
+    "ssd": (ata_json({197: 1, 5: 5}, rotation_rate=0), "ok", "ATA standard's own"),
     "nvme": (nvme_json(), "ok", "NVMe standard's own"),
     "nvme warning": (nvme_json(critical_warning=8), "failing", "read-only"),
     "nvme errors": (nvme_json(media_errors=2), "at-risk", "errors: 2"),
@@ -79,7 +74,7 @@ def test_verdict(tmp_path, check, case):
     status, (entry,) = check(saved(tmp_path, "report", content))
     assert (entry["verdict"], status) == (verdict, {"ok": 0, "unknown": 3}.get(verdict, 1))
     assert reason in entry["why"]
-    assert ("outside" in entry["why"]) == (case == "other family")
+    assert ("outside" in entry["why"]) == (case == "other family" or "helium" in case)
 
 
 @pytest.mark.parametrize("content", [ata_json(rotation_rate=0), nvme_json(), sas_json()])
@@ -127,7 +122,7 @@ def test_names_stay_text(tmp_path, cli, state):
     assert all(line.isprintable() for line in out.splitlines())
     label = r'\w+="(?:[^"\\\n]|\\[\\"n])*"'
     for line in metrics.read_text().splitlines():
-        assert re.fullmatch(rf"# (HELP|TYPE) .*|\w+(\{{{label}(,{label})*\}})? -?\d+", line)
+        assert re.fullmatch(rf"# (HELP|TYPE) .*|\w+(\{{{label}(,{label})*\}})? -?[\d.e-]+", line)
     assert re.search(r'verdict="ok"\} 1', metrics.read_text())
     (history,) = tmp_path.rglob("drive-*")
     assert history.parent == state
@@ -138,7 +133,9 @@ def test_names_stay_text(tmp_path, cli, state):
 def test_metrics_name_no_series_twice_and_overwrite_no_report(tmp_path, cli):
     report = saved(tmp_path, "a.json", [ata_json(serial_number="--")] * 2)
     lines = cli("check", report, "--prometheus", "-").out.splitlines()
-    series = [line.rpartition(" ")[0] for line in lines if line.startswith("prefail_drive_verdict")]
+    series = [
+        line.rpartition(" ")[0] for line in lines if line.startswith("prefail_drive_verdict{")
+    ]
     assert len(set(series)) == 8
     assert cli("check", "--prometheus", report, report).status == 2
 
@@ -150,6 +147,37 @@ def test_no_heavy_library_is_loaded(tmp_path):
     )
     report = saved(tmp_path, "a", ata_json({5: 900, 187: 90, 197: 900}))
     subprocess.run([sys.executable, "-c", script, report], check=True, capture_output=True)
+
+
+def test_the_card_of_the_hard_disk_models_is_theirs():
+    card, text = (SHIPPED / "hard-disks.json").read_text(), (SHIPPED / "hard-disks.md").read_text()
+    card = json.loads(card)
+    for name, facts in card["models"].items():
+        assert facts["model_id"] == f"{Model.load(SHIPPED / f'{name}.pfm').id:08x}"
+        assert facts["model_id"] in text
+    assert "Backblaze" in card["credit"]
+
+
+@pytest.mark.slow
+def test_the_card_states_what_check_does_on_the_drives_set_aside(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "scripts/shipped_models")
+    from measuring import measure
+    from samples import Samples
+
+    measured = measure(Samples(shared("data"), held_out=True))
+    assert measured == json.loads((SHIPPED / "hard-disks.json").read_text())["held_out"]
+    share = {
+        key: f["All"]["flagged"] / f["All"]["drives"] for key, f in measured.items() if "All" in f
+    }
+    assert share["first_look_detected"] >= 0.62
+    assert share["month_detected"] >= 0.68
+    assert max(value for key, value in share.items() if "false_alarms" in key) <= 0.012
+
+
+def test_an_old_model_says_that_it_has_no_risk(tmp_path, check):
+    _, (entry,) = check(saved(tmp_path, "a", ata_json()), "--model", "st4000dm000")
+    assert (entry["risk"], entry["in_training_data"]) == (None, True)
+    assert "no risk figure" in entry["why"]
 
 
 @pytest.mark.parametrize("name", ["st4000dm000", "mixed-hdd"])

@@ -118,8 +118,11 @@ def test_a_day_of_an_attrlog_ends_with_its_last_line_though_the_clock_stepped_ba
 
 
 def test_reports_without_health_data_say_why():
-    reasons = {"fail": "Open failed", "-raid": "RAID", "scan": "list of devices", "farm": "FARM"}
+    reasons = {"fail": "Open failed", "-raid": "RAID", "scan": "list of devices"}
     for path in samples("smartctl_json/no_health_data/*"):
+        if "farm" in path.name:
+            assert read(path).select("ata_power_on_hours", "smart_188_raw").row(0) == (2344, 1)
+            continue
         reason = next((r for key, r in reasons.items() if key in path.name), "no attributes")
         with pytest.raises(PrefailError, match=reason):
             read(path)
