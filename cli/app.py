@@ -9,12 +9,13 @@ import signal
 import sys
 import threading
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, NoReturn
 
 from ..edge.errors import PrefailError
 from ..edge.version import VERSION
+from ..host.remote import downloaded, is_url
 from ..host.wording import printable
 from . import commands
 from .help import GROUPS, Formatter, command_list, example_text
@@ -98,9 +99,11 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
     try:
-        with _messages(), _orderly_termination():
+        with _messages(), _orderly_termination(), ExitStack() as stack:
             args = parse(argv)
             _protect_inputs(args)
+            if is_url(getattr(args, "model", None)):
+                args.model = stack.enter_context(downloaded(args.model))
             status = args.run(args)
             sys.stdout.flush()
             return status
@@ -133,7 +136,8 @@ def _protect_inputs(args: argparse.Namespace) -> None:
     inputs = [*(given.get("data") or ()), given.get("model"), given.get("failures")]
     sources = {Path(name).resolve() for name in inputs if isinstance(name, str)}
     for output in filter(None, (given.get("output"), given.get("report"))):
-        if Path(output).is_file() and Path(output).resolve() in sources:
+        is_there = is_url(output) or Path(output).is_file()
+        if is_there and Path(output).resolve() in sources:
             raise PrefailError(f"{output}: is also an input, and would be lost; write elsewhere")
 
 
