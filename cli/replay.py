@@ -1,16 +1,17 @@
 """One drive of the user's data, as readings for the firmware and a profile for its interface."""
 
 from ..codegen.vectors.reference import Reading
-from ..edge.attributes import NAMED, NVME_OFFSETS, attribute_code
+from ..edge.attributes import NVME_OFFSETS
 from ..edge.errors import PrefailError
 from ..edge.model import Model
 from ..host.wording import printable
-from ..hw_sim.drive.profile import Profile
+from ..hw_sim.drive.profile import GROWN_DEFECTS, Profile
 from ..trainer.fleet.opening import Data, open_for_model
 from ..trainer.fleet.options import DataOptions
 
 _COLUMNS = (
     "capacity_bytes",
+    GROWN_DEFECTS,
     *(f"smart_{number}_{form}" for number in range(1, 256) for form in ("raw", "normalized")),
     *NVME_OFFSETS,
 )
@@ -41,5 +42,5 @@ def read_history(
         model=str(last.get("model") or Profile.model),
         serial=str(last["serial_number"]),
         capacity_bytes=numbers.get("capacity_bytes") or Profile.capacity_bytes,
-        values={name: value for name, value in numbers.items() if attribute_code(name) != NAMED},
+        values=numbers,
     )

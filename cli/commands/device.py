@@ -86,7 +86,7 @@ def run(args: Namespace) -> int:
     from ...hw_sim.toolchain import host_compiler, split_command
 
     update = Update.load(args.model) if args.model else None
-    key = read_public_key(args.key) if args.key else None
+    key = read_public_key(args.key) if args.key is not None else None
     command = None if args.command is None else split_command(args.command)
     readings, profile = _history(args, update.model if update else None)
     compiler, settings = host_compiler(args.compiler), {}

@@ -3,6 +3,7 @@
 The folder may be that of a C export, whose runtime it shares."""
 
 from argparse import ArgumentParser, Namespace
+from pathlib import Path
 
 from ...host.wording import printable
 
@@ -17,9 +18,11 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    from ...hw_sim.boards.sources import write_firmware
+    from ...hw_sim.boards.sources import FIRMWARE_FOLDER, has_key, write_firmware
     from ...hw_sim.signing import read_public_key
 
-    write_firmware(args.output, read_public_key(args.key) if args.key else None)
+    write_firmware(args.output, read_public_key(args.key) if args.key is not None else None)
     print(f"{printable(args.output)}: written; start at firmware/prefail_port.h")
+    if has_key(Path(args.output) / FIRMWARE_FOLDER):
+        print("It takes only signed models; its key is in firmware/prefail_key.h")
     return 0

@@ -44,7 +44,7 @@ class FirmwareSources(NamedTuple):
 
     @property
     def has_key(self) -> bool:
-        return _has_key(self.firmware)
+        return has_key(self.firmware)
 
     def with_model(self, export: Path, symbol: str) -> Self:
         """With an exported model compiled in."""
@@ -62,7 +62,7 @@ def write_firmware(folder: str | Path, public_key: bytes | None = None) -> None:
         files[path.relative_to(C_FOLDER).as_posix()] = path.read_bytes()
     if public_key:
         files[f"{FIRMWARE_FOLDER}/{KEY_FILE}"] = _key_header(public_key).encode()
-    elif _has_key(Path(folder) / FIRMWARE_FOLDER):
+    elif has_key(Path(folder) / FIRMWARE_FOLDER):
         del files[f"{FIRMWARE_FOLDER}/{KEY_FILE}"]
     write_folder(folder, files)
     # The first release had this file, which no longer compiles beside the others.
@@ -87,7 +87,7 @@ def firmware_sources(
     return FirmwareSources(runtime, firmware, scratch / RUNTIME_FOLDER)
 
 
-def _has_key(firmware: Path) -> bool:
+def has_key(firmware: Path) -> bool:
     header = firmware / KEY_FILE
     return header.is_file() and b"#define PREFAIL_PUBLIC_KEY" in header.read_bytes()
 

@@ -8,6 +8,7 @@ from ..link.messages import Form
 
 REVISION = "VIRT"
 SECTOR_BYTES = 512
+GROWN_DEFECTS = "sas_grown_defects"
 DEFAULT_ATTRIBUTE = 253
 DEFAULT_LOG_PAGE = 0xE0
 
@@ -45,10 +46,14 @@ class Profile:
     def power_cycles(self) -> int | None:
         return self._common("nvme_power_cycles", 12, 0xFFFF_FFFF)
 
-    def _common(self, nvme: str, ata: int, mask: int) -> int | None:
-        """A value that every interface reports. ATA drives pack other things above it."""
+    @property
+    def grown_defects(self) -> int:
+        return min(self._common(GROWN_DEFECTS, 5, 0xFFFF) or 0, 1 << 20)
+
+    def _common(self, column: str, ata: int, mask: int) -> int | None:
+        """From its own column, or from an ATA attribute, which packs other things above it."""
         packed = self.values.get(f"smart_{ata}_raw")
-        return self.values.get(nvme, None if packed is None else packed & mask)
+        return self.values.get(column, None if packed is None else packed & mask)
 
 
 class Report(Protocol):

@@ -9,6 +9,8 @@ from .profile import REVISION, SECTOR_BYTES, Answer, Profile, Report, text_field
 CHECK_CONDITION = 0x02
 TEST_UNIT_READY, REQUEST_SENSE, INQUIRY, LOG_SENSE = 0x00, 0x03, 0x12, 0x4D
 MODE_SENSE_6, MODE_SENSE_10, READ_CAPACITY_10, SERVICE_ACTION_IN = 0x1A, 0x5A, 0x25, 0x9E
+READ_DEFECT_DATA_10, READ_DEFECT_DATA_12 = 0x37, 0xB7
+_GROWN_LIST, _BYTES_FROM_INDEX, _DEFECT_BYTES = 0x08, 4, 8
 _READ_CAPACITY_16 = 0x10
 _TEMPERATURE_LOG, _SELF_TEST_LOG, _EXCEPTIONS_LOG = 0x0D, 0x10, 0x2F
 _EXCEPTIONS_CONTROL, _ALL_MODE_PAGES, _CHANGEABLE = 0x1C, 0x3F, 1
@@ -31,6 +33,8 @@ def answer(cdb: bytes, drive: Profile, report: Report) -> Answer:
         return _up_to(long, None if cdb[3] else _log_page(cdb[2] & 0x3F, drive, report))
     if cdb[0] in (MODE_SENSE_6, MODE_SENSE_10):
         return _up_to(short if cdb[0] == MODE_SENSE_6 else long, _mode_page(cdb))
+    if cdb[0] in (READ_DEFECT_DATA_10, READ_DEFECT_DATA_12):
+        return _defects(cdb, drive)
     return answer_as_any_disk(cdb, drive, "PREFAIL")
 
 
@@ -82,6 +86,19 @@ def _log_page(code: int, drive: Profile, report: Report) -> bytes | None:
         _TEMPERATURE_LOG: bytes([0, 0, 3, 2, 0, celsius, 0, 1, 3, 2, 0, SCSI_NO_TEMPERATURE]),
     }.get(code)
     return None if body is None else struct.pack(">BxH", code, len(body)) + body
+
+
+def _defects(cdb: bytes, drive: Profile) -> Answer:
+    """A history holds only the number of grown defects, so the list's entries are zeros."""
+    is_long = cdb[0] == READ_DEFECT_DATA_12
+    wanted = cdb[1 if is_long else 2] & _GROWN_LIST
+    size = _DEFECT_BYTES * drive.grown_defects if wanted else 0
+    if is_long:
+        header, room = struct.pack(">xB2xI", wanted | _BYTES_FROM_INDEX, size), cdb[6:10]
+    else:
+        size = min(size, 0xFFF8)
+        header, room = struct.pack(">xBH", wanted | _BYTES_FROM_INDEX, size), cdb[7:9]
+    return _up_to(int.from_bytes(room), header + bytes(size))
 
 
 def _mode_page(cdb: bytes) -> bytes | None:

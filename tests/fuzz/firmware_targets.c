@@ -51,31 +51,71 @@ void fuzz_frames(uint8_t *data, size_t size)
     free(receiver);
 }
 
-static uint32_t active_id(const prefail_firmware *firmware)
+static uint32_t confirmed_id(const prefail_firmware *firmware)
 {
-    return firmware->model != NULL ? firmware->model->id : 0;
+    return firmware->confirmed->model != NULL ? firmware->confirmed->model->id : 0;
 }
 
-/* Request bodies, each after a byte of its size. Size 0 is a restart, which must keep the model. */
+static uint32_t trips(const prefail_firmware *firmware)
+{
+    uint32_t drives = 0;
+    for (uint32_t drive = 0; drive < PREFAIL_MAX_DRIVES; drive++) {
+        drives |= (uint32_t)(firmware->health[drive].level == PREFAIL_LEVEL_TRIPPED) << drive;
+    }
+    return drives;
+}
+
+/* Request bodies, each after a byte of its size. Size 0 is a restart, which must keep the confirmed
+ * model. Nothing but CLEAR_TRIP may clear a trip. */
 void fuzz_firmware(uint8_t *data, size_t size)
 {
     prefail_firmware *const firmware = malloc(sizeof *firmware);
     memset(flash, 0, sizeof flash);
     prefail_firmware_start(firmware, &board, NULL);
     for (size_t at = 0; at < size && data[at] < size - at; at += 1u + data[at]) {
-        const uint32_t before = active_id(firmware);
+        const uint32_t before = confirmed_id(firmware);
+        const uint32_t tripped = trips(firmware);
         if (data[at] == 0) {
             memset(firmware, 0xA5, sizeof *firmware);
             prefail_firmware_start(firmware, &board, NULL);
-            assert(active_id(firmware) == before);
+            assert(confirmed_id(firmware) == before && trips(firmware) == tripped);
             continue;
         }
         line_size = line_at = 0;
         pf_send(data + at + 1, data[at]);
         line_end = line_size;
-        prefail_firmware_poll(firmware);
+        while (line_at < line_end) {
+            prefail_firmware_poll(firmware);
+        }
+        assert((tripped & ~trips(firmware)) == 0 || data[at + 2] == PF_CLEAR_TRIP);
         assert(firmware->reply_size <= sizeof firmware->reply);
     }
     note_accepted(firmware->model != NULL);
+    free(firmware);
+}
+
+/* What the flash holds at start-up: the first model slot, and then the first state slot. A record at
+ * the start of either gets a right CRC. Whatever is found, the firmware must be able to save. */
+void fuzz_flash(uint8_t *data, size_t size)
+{
+    prefail_firmware *const firmware = malloc(sizeof *firmware);
+    const uint64_t values[PREFAIL_PAYLOAD_BYTES] = {0};
+    memset(flash, 0xFF, sizeof flash);
+    for (size_t at = 0; at < size && at < 256 + STATE_SLOT_BYTES; at++) {
+        flash[at < 256 ? at : at - 256 + 2 * MODEL_SLOT_BYTES] = data[at];
+    }
+    for (uint8_t *slot = flash; slot < flash + sizeof flash; slot += 2 * MODEL_SLOT_BYTES) {
+        const uint32_t length = pf_u32(slot + 8);
+        if (length <= STATE_SLOT_BYTES - 16) {
+            slot[7] = 0; /* no real generation is about to wrap */
+            pf_put(slot + 12, prefail_crc32(prefail_crc32(0, slot, 12), slot + 16, length), 4);
+        }
+    }
+    prefail_firmware_start(firmware, &board, NULL);
+    note_accepted(prefail_firmware_monitor(firmware, 0, 1, values));
+    assert(prefail_firmware_clear_trip(firmware, 1));
+    const uint32_t tripped = trips(firmware);
+    prefail_firmware_start(firmware, &board, NULL);
+    assert(trips(firmware) == tripped);
     free(firmware);
 }

@@ -11,6 +11,7 @@
 /* A target gets its own copy of the input, and may mend its checksum before it uses it. */
 typedef void fuzz_target(uint8_t *data, size_t size);
 fuzz_target fuzz_blob, fuzz_kernel, fuzz_state, fuzz_frames, fuzz_pages, fuzz_health, fuzz_firmware;
+fuzz_target fuzz_flash;
 
 /* All but a few inputs get a right CRC, or the fuzzer would never see past it. */
 void mend_crc(uint8_t *data, size_t size);

@@ -12,7 +12,7 @@ from support import SANITIZERS
 from . import seeds
 from .twins import PAYLOAD_BYTES, Twin
 
-TARGETS = ("blob", "kernel", "state", "frames", "pages", "health", "firmware")
+TARGETS = ("blob", "kernel", "state", "frames", "pages", "health", "firmware", "flash")
 _OPTIONS = ("-timeout=60", "-reload=0", "-mutate_depth=2")
 _RECORD = struct.Struct("=III")
 

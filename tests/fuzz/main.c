@@ -9,7 +9,7 @@ static const struct {
     fuzz_target *run;
 } targets[] = {{"blob", fuzz_blob},     {"kernel", fuzz_kernel}, {"state", fuzz_state},
                {"frames", fuzz_frames}, {"pages", fuzz_pages},   {"health", fuzz_health},
-               {"firmware", fuzz_firmware}};
+               {"firmware", fuzz_firmware}, {"flash", fuzz_flash}};
 
 static fuzz_target *target;
 static FILE *log_file;

@@ -13,7 +13,7 @@ from prefail.edge.health import Health, Level
 from prefail.edge.kernels import kernel_names
 from prefail.edge.pipeline import Feature, Op
 from prefail.hw_sim.link.framing import frame
-from prefail.hw_sim.link.messages import Command
+from prefail.hw_sim.link.messages import Command, Form
 from support import GOLDEN
 
 from .twins import PAYLOAD_BYTES
@@ -80,7 +80,8 @@ def firmware(models):
     """Sessions that use every command, across updates that grow and shrink the state."""
     small, large = one_input(Feature(Op.DELTA)), one_input(Feature(Op.WINDOW, 20))
     for first, second in ((small, large), (large, small), (small, every_stage())):
-        requests = [(Command.IDENTIFY, b""), *_use(first), *_use(second), (Command.CYCLES, b"")]
+        requests = [(Command.IDENTIFY, b""), *_use(first), *_use(second, second is not large)]
+        requests += [(Command.CONFIRM, struct.pack("<I", second.id)), (Command.CYCLES, b"")]
         bodies = [
             bytes([number, command, 0, 0]) + payload
             for number, (command, payload) in enumerate(requests)
@@ -88,14 +89,27 @@ def firmware(models):
         yield b"".join(bytes([len(body)]) + body for body in [*bodies, b"", bodies[0]])
 
 
-def _use(model):
+def flash(models):
+    for name in ("flash-v1.bin", "flash-v2.bin"):
+        image = (GOLDEN / name).read_bytes()
+        yield image[256:1024]
+        last = image.rfind(b"PFS")
+        yield image[256:512] + image[last : last + 512]
+
+
+def _use(model, on_trial=False):
     yield Command.LOAD_BEGIN, struct.pack("<I", len(model.blob))
     for at in range(0, len(model.blob), 90):
         yield Command.LOAD_DATA, struct.pack("<I", at) + model.blob[at : at + 90]
-    yield Command.LOAD_COMMIT, b""
+    yield (Command.LOAD_TRIAL, b"\2\0\0\0") if on_trial else (Command.LOAD_COMMIT, b"")
     yield Command.RESET, b""
     yield Command.STEP, bytes(range(2 * (5 + 6 * len(model.columns))))
     yield Command.RUN_DRIVES, 2 * (b"\1" + bytes(range(5 + 6 * len(model.columns))))
     yield Command.READ_STATE, struct.pack("<HH", 1, 7)
     yield Command.WRITE_STATE, struct.pack("<IH2H", model.id, 2, 7, 9)
     yield Command.SAVE_STATE, b""
+    yield Command.MONITOR, bytes(range(5 + 6 * len(model.columns)))
+    for form in Form:
+        yield Command.REPORT, bytes([form, 253, 1])
+    yield Command.DESCRIBE, b""
+    yield (Command.CLEAR_TRIP, b"") if len(model.blob) % 2 else (Command.REVERT, b"")

@@ -4,6 +4,7 @@ import itertools
 import random
 
 import pytest
+from service import state_on
 from wires import as_sent, device_on, long_drive
 
 from handmade import one_input
@@ -17,7 +18,7 @@ from prefail.hw_sim import RemoteDrive
 from prefail.hw_sim.boards.emulated import EmulatedBoard, Geometry, build_emulated
 from prefail.hw_sim.boards.sources import firmware_sources, write_firmware
 from prefail.hw_sim.link.exchange import Refused
-from prefail.hw_sim.link.messages import Capability, Command, StateOrigin, Status
+from prefail.hw_sim.link.messages import Capability, StateOrigin, Status
 from prefail.hw_sim.link.wire import LinkError
 from support import GOLDEN
 
@@ -94,13 +95,6 @@ def flash_after(board, models):
 
 def assert_works(device, model):
     assert RemoteDrive(device, model).step(HISTORY.readings) == as_sent(model, HISTORY)
-
-
-def state_on(device, model, number=0):
-    """Read past RemoteDrive, which would start the drive afresh."""
-    payload, size = bytes([0, 0, model.state_words, 0]), 2 * model.state_words
-    data = device.link.ask(Command.READ_STATE, payload, number, size)
-    return [int.from_bytes(data[at : at + 2], "little") for at in range(0, size, 2)]
 
 
 def reference(model, count):

@@ -1,0 +1,133 @@
+"""The firmware on simulated flash of each geometry. life.c leads it through the faults."""
+
+import re
+import subprocess
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+import pytest
+from service import FIRST, KEY, OTHER_FEATURES, PUBLIC_KEY, SECOND, two_levels
+
+from prefail.edge.kernels import kernel_names
+from prefail.edge.pipeline import Feature, Op
+from prefail.hw_sim.boards.sources import firmware_sources
+from prefail.hw_sim.signing import sign
+from support import ROOT, SANITIZERS, tool
+
+pytestmark = pytest.mark.slow
+FLAGS = ("-O1", *SANITIZERS, "-DPREFAIL_STATE_WORDS=192u", "-DPREFAIL_PAYLOAD_BYTES=104u")
+ONE_KERNEL = ("-DPREFAIL_KERNELS(X)=X(table)", "-DPREFAIL_NO_CALLS")
+
+
+class Part(NamedTuple):
+    block: int
+    page: int
+    model_slot: int
+    state_slot: int
+    has_ecc: bool = True
+    has_key: bool = False
+
+
+PARTS = {
+    "4-byte words": Part(4, 128, 256, 1024, has_ecc=False),
+    "8-byte words with ECC": Part(8, 256, 256, 1024),
+    "the default block": Part(16, 64, 256, 1024, has_ecc=False),
+    "one record a slot": Part(16, 64, 256, 448, has_ecc=False),
+    "32-byte words with ECC": Part(32, 256, 256, 1024),
+    "one page a slot": Part(32, 1024, 1024, 1024),
+    "256-byte rows with ECC": Part(256, 512, 512, 2048),
+    "a page is one row": Part(256, 256, 512, 2048),
+    "signed models": Part(32, 256, 512, 1024, has_key=True),
+}
+
+
+MODELS = FIRST, SECOND, OTHER_FEATURES
+
+
+def compile_each(files, flags, folder):
+    subprocess.run([tool("gcc"), *FLAGS, *ONE_KERNEL, *flags, "-c", *files], cwd=folder, check=True)
+    return [folder / f"{file.stem}.o" for file in files]
+
+
+@pytest.fixture(scope="module")
+def live(sources, tmp_path_factory):
+    """live(mode, part): the lines of numbers that life.c prints."""
+    unused = set(kernel_names()) - {"table"}
+    files = [path for path in sources.runtime.rglob("*.c") if path.stem not in unused]
+    runtime = compile_each(files, [f"-I{sources.runtime}"], tmp_path_factory.mktemp("runtime"))
+
+    @cache
+    def build(block, checked_reads, has_key, change):
+        folder = tmp_path_factory.mktemp("life")
+        own = firmware_sources(None, folder, PUBLIC_KEY * has_key)
+        if change:
+            path, right, wrong = own.firmware / change[0], *change[1:]
+            assert right in path.read_text()
+            path.write_text(path.read_text().replace(right, wrong))
+        files = [p for p in own.firmware.glob("*.c") if p.stem not in ("calls", "calls_health")]
+        files += [*Path(__file__).parent.glob("*.c"), own.firmware / "signatures/libsodium.c"]
+        flags = [f"-I{own.runtime}", f"-I{own.firmware}", f"-DPREFAIL_BLOCK_BYTES={block}u"]
+        objects = compile_each(files, flags + ["-DPREFAIL_CHECKED_READS"] * checked_reads, folder)
+        link = [tool("gcc"), *SANITIZERS, *objects, *runtime, "-lsodium", "-o", folder / "life"]
+        subprocess.run(link, check=True)
+        return folder / "life"
+
+    def run(mode, part, models=MODELS, change=None):
+        program = build(part.block, part.has_ecc, part.has_key, change)
+        paths = [program.with_name(f"model-{number}") for number in range(len(models))]
+        for number, (path, model) in enumerate(zip(paths, models, strict=True), 1):
+            path.write_bytes(sign(model, number, KEY).to_bytes() if part.has_key else model.blob)
+        sizes = [str(int(size)) for size in part[1:5]]
+        done = subprocess.run([program, mode, *sizes, *paths], capture_output=True, text=True)
+        assert done.returncode == 0, done.stderr[:3000]
+        return [[int(word) for word in line.split()] for line in done.stdout.splitlines()]
+
+    return run
+
+
+@pytest.mark.parametrize("name", PARTS)
+def test_a_cut_at_every_operation_leaves_the_old_or_the_new_and_every_trip(live, name):
+    [[cuts, failed_steps]] = live("cuts", PARTS[name])
+    print(f"{cuts:,} power cuts")
+    assert cuts > 500 and failed_steps == 0
+
+
+@pytest.mark.parametrize("name", PARTS)
+def test_a_worn_out_page_loses_nothing_and_the_journal_goes_round_it(live, name):
+    part = PARTS[name]
+    cuts, failed_steps = zip(*live("worn", part), strict=True)
+    print(f"{sum(cuts):,} power cuts")
+    in_model_slots = 2 * part.model_slot // part.page
+    assert all(cuts) and any(failed_steps[:in_model_slots])
+    has_room = name not in ("one record a slot", "one page a slot")
+    assert any(failed_steps[in_model_slots:]) != has_room
+
+
+@pytest.mark.parametrize(
+    ("mode", "change", "complaint"),
+    [
+        ("cuts", ("records.c", "#ifdef PREFAIL_CHECKED_READS", "#if 0"), "use-after-poison"),
+        (
+            "worn",
+            ("journal.c", "if (would_erase_newest(", "if (0 && would_erase_newest("),
+            "Assert",
+        ),
+    ],
+    ids=["a plain read of a torn word", "an erase of the newest record"],
+)
+def test_planted_faults_are_found(live, mode, change, complaint):
+    with pytest.raises(AssertionError, match=complaint):
+        live(mode, PARTS["one page a slot"], change=change)
+
+
+def test_the_wear_is_what_the_manual_says(live):
+    page = (ROOT / "docs/reference/flash.md").read_text().replace(",", "")
+    rows = re.findall(r"^\| (\d+) \| (\d+) \| (\d+) \| (\d+) \|$", page, re.MULTILINE)
+    model = two_levels(
+        1, *[Feature(Op.DECAY, n) for n in range(8)], *[Feature(Op.RISES, n) for n in range(7)]
+    )
+    assert model.state_words == 23 and rows
+    for block, page_bytes, slot, erases in (map(int, row) for row in rows):
+        part = Part(block, page_bytes, max(page_bytes, 1024), slot, has_ecc=block != 16)
+        assert live("wear", part, [model]) == [[erases]]
