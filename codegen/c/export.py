@@ -7,6 +7,7 @@ from ...edge.version import VERSION
 from ...host.files import write_folder
 from ..templating import DEFAULT_NAME, check_name, render
 from ..vectors.selftest import selftest_source
+from .arduino import arduino_files
 from .header import model_header
 from .runtime import runtime_files
 
@@ -53,5 +54,7 @@ def c_files(
         "zephyr/module.yml": render("c/zephyr/module.yml.j2", **values),
         "zephyr/Kconfig": render("c/zephyr/Kconfig.j2", **values),
         "zephyr/CMakeLists.txt": render("c/zephyr/CMakeLists.txt.j2", **values),
+        "misra-deviations.txt": render("c/misra-deviations.txt.j2"),
+        **arduino_files([*runtime, f"{name}_model.h"], values),
         "README.md": render("c/README.md.j2", **values),
     }

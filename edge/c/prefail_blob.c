@@ -133,13 +133,14 @@ static uint32_t check_inputs(const bytes *inputs, uint32_t features_size)
     uint32_t count = 0u;
     uint32_t features = 0u;
     uint32_t at;
-    for (at = 0u; inputs->size - at >= PF_INPUT_BYTES; at += PF_INPUT_BYTES, count++) {
+    for (at = 0u; inputs->size - at >= PF_INPUT_BYTES; at += PF_INPUT_BYTES) {
         const prefail_rom *const input = inputs->at + at;
         if (input[PF_INPUT_WIDTH] == 0u || input[PF_INPUT_SHIFT] + input[PF_INPUT_WIDTH] > 48u ||
             input[PF_INPUT_LIFETIME] > 1u || input[PF_INPUT_FEATURES] == 0u) {
             return 0u;
         }
         features += input[PF_INPUT_FEATURES];
+        count++;
     }
     return at == inputs->size && features <= 255u && 2u * features == features_size ? count : 0u;
 }

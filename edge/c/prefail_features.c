@@ -113,12 +113,13 @@ static PF_NOINLINE int16_t *advance_input(change *now, int16_t *out, uint32_t co
 /* For an input that has never had a value. */
 static PF_NOINLINE int16_t *skip(change *now, int16_t *out, uint32_t count)
 {
-    for (; count != 0u; count--, now->feature += 2) {
+    for (; count != 0u; count--) {
         if (now->feature[0] == PF_WINDOW) {
             now->ring += PREFAIL_WINDOW_HEADER_WORDS + now->feature[1];
         }
         *out = PF_MISSING;
         out++;
+        now->feature += 2;
     }
     return out;
 }
@@ -135,7 +136,7 @@ const int16_t *prefail_step_features(const prefail_model *model, uint16_t *state
     now.feature = model->features;
     now.ring = seen_end + model->feature_count;
     now.model = model;
-    for (; seen != seen_end; seen += 2, input += PF_INPUT_BYTES) {
+    while (seen != seen_end) {
         now.elapsed = elapsed;
         now.log_growth = 0;
         now.value = decode(input, *values);
@@ -151,13 +152,14 @@ const int16_t *prefail_step_features(const prefail_model *model, uint16_t *state
             } else {
                 /* it did not grow */
             }
-        } else if (now.last == 0u) {
-            out = skip(&now, out, input[PF_INPUT_FEATURES]);
-            continue;
-        } else {
-            /* a missing value leaves the history to fade */
         }
-        out = advance_input(&now, out, input[PF_INPUT_FEATURES]);
+        if (now.value < 0 && now.last == 0u) {
+            out = skip(&now, out, input[PF_INPUT_FEATURES]);
+        } else {
+            out = advance_input(&now, out, input[PF_INPUT_FEATURES]);
+        }
+        seen += 2;
+        input += PF_INPUT_BYTES;
     }
     return (const int16_t *)seen_end;
 }

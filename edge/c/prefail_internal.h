@@ -2,6 +2,11 @@
 #ifndef PREFAIL_INTERNAL_H
 #define PREFAIL_INTERNAL_H
 
+/* This optimisation crashes avr-gcc 5.4 on some loops over a table in flash. */
+#if defined(PREFAIL_AVR_FLASH) && !defined(__clang__)
+#pragma GCC optimize("no-ivopts")
+#endif
+
 #include "prefail_common.h"
 
 #define PF_MISSING (-1)

@@ -16,30 +16,41 @@ void prefail_reset(const prefail_model *model, uint16_t *state)
     }
 }
 
+/* The score of a table-driven model. */
+static int32_t interpret(const prefail_model *model, uint16_t *state, uint32_t tick,
+                         const uint64_t *values)
+{
+    const uint32_t last = prefail_read32(state + PREFAIL_TICK_WORD);
+    const int16_t *features;
+    uint32_t elapsed = 0u;
+    int32_t score;
+    if (state[PREFAIL_STARTED_WORD] != 0u) {
+        if (tick == last) {
+            return prefail_signed32(prefail_read32(state + PREFAIL_SCORE_WORD));
+        }
+        elapsed = prefail_elapsed(last, tick);
+    }
+    state[PREFAIL_STARTED_WORD] = 1u;
+    prefail_write32(state + PREFAIL_TICK_WORD, tick);
+    features = prefail_step_features(model, state, elapsed, values);
+    score = model->kernel(model->kernel_data, features, state + model->kernel_word, elapsed);
+    if (model->vote != NULL) {
+        score = model->vote(model, state, score);
+    }
+    prefail_write32(state + PREFAIL_SCORE_WORD, (uint32_t)score);
+    return score;
+}
+
 prefail_result prefail_step(const prefail_model *model, uint16_t *state, uint32_t tick,
                             const uint64_t *values)
 {
-    const uint32_t last = prefail_read32(state + PREFAIL_TICK_WORD);
-    const bool started = state[PREFAIL_STARTED_WORD] != 0u;
     prefail_result result;
     if (model->kernel_data == NULL) {
         /* A specialised model's kernel stage is the whole step, and takes the reading in place of
          * features. The struct can gain no field for it, because released headers fill it. */
         result.score = model->kernel(NULL, (const int16_t *)values, state, tick);
-    } else if (started && tick == last) {
-        result.score = prefail_signed32(prefail_read32(state + PREFAIL_SCORE_WORD));
     } else {
-        const uint32_t elapsed = started ? prefail_elapsed(last, tick) : 0u;
-        const int16_t *features;
-        state[PREFAIL_STARTED_WORD] = 1u;
-        prefail_write32(state + PREFAIL_TICK_WORD, tick);
-        features = prefail_step_features(model, state, elapsed, values);
-        result.score =
-            model->kernel(model->kernel_data, features, state + model->kernel_word, elapsed);
-        if (model->vote != NULL) {
-            result.score = model->vote(model, state, result.score);
-        }
-        prefail_write32(state + PREFAIL_SCORE_WORD, (uint32_t)result.score);
+        result.score = interpret(model, state, tick, values);
     }
     result.alarm = result.score >= model->threshold;
     return result;

@@ -78,7 +78,7 @@ static PREFAIL_SHARED int32_t prefail_log16(int32_t value)
 /* The same for any value. Only its top nine bits count. */
 static PREFAIL_SHARED int32_t prefail_log32(int32_t value)
 {
-    const uint32_t dropped = value > 0xFFFFFF ? 16u : 8u;
+    const uint32_t dropped = value > 0xFFFFFF ? (uint32_t)16u : (uint32_t)8u;
     const uint32_t top = (uint32_t)value >> dropped;
     return value > 0xFFFF ? prefail_log16((int32_t)top) + (int32_t)dropped * PREFAIL_OCTAVE
                           : prefail_log16(value);

@@ -4,9 +4,10 @@ import random
 import textwrap
 
 import pytest
-from random_models import KERNELS, every_op_model, random_model
+from random_models import every_op_model, random_model
 
 from prefail.codegen import export_c
+from prefail.codegen.c.specialised.step import SPECIALISED_KERNELS
 from prefail.codegen.vectors.hard_cases import hard_cases
 from prefail.edge import PrefailError
 from prefail.hw_sim import TargetOptions
@@ -125,7 +126,7 @@ def test_with_no_input_the_bound_is_what_the_emulator_counts(tmp_path, core, com
 @pytest.mark.slow
 @pytest.mark.parametrize(("core", "compiler"), BUILDS)
 def test_every_specialised_kernel_has_a_bound_that_no_reading_exceeds(tmp_path, core, compiler):
-    for model in (every_op_model(), *(random_model(kernel, 3) for kernel in KERNELS)):
+    for model in (every_op_model(), *(random_model(kernel, 3) for kernel in SPECIALISED_KERNELS)):
         export_c(model, tmp_path, specialise=True)
         target = EmulatedCore(model, core, TargetOptions(export=tmp_path, compiler=compiler))
         target.run(list(hard_cases(model))[:14])

@@ -3,10 +3,11 @@
 import re
 
 import pytest
-from random_models import KERNELS, random_model
+from random_models import random_model
 
 from handmade import every_stage
 from prefail.codegen import export_c
+from prefail.codegen.c.specialised.step import SPECIALISED_KERNELS
 from prefail.edge import Model, PrefailError
 from prefail.hw_sim.exported import ExportedC
 from prefail.hw_sim.proof import FRAMA_C, prove
@@ -37,7 +38,9 @@ def test_trained_models_are_proved(kind, specialise, trained, tmp_path):
 def test_every_kernel_and_every_op_is_proved(specialise, tmp_path):
     models = [every_stage(), random_model("mixture", 1), random_model("quadratic", 1)]
     golden = (Model.load(path) for path in sorted(GOLDEN.glob("kernel-*.pfm")))
-    models += [model for model in golden if model.kernel.name not in KERNELS and not specialise]
+    models += [
+        model for model in golden if model.kernel.name not in SPECIALISED_KERNELS and not specialise
+    ]
     assert [proof_of(model, tmp_path, specialise).findings for model in models] == [[]] * len(
         models
     )

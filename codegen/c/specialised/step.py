@@ -13,6 +13,7 @@ from .plan import Counter, KernelCode, Plan
 from .quadratic import quadratic_code
 from .syntax import Function, Line, Note, Statement, source, when
 
+SPECIALISED_KERNELS = ("table", "rules", "trees", "mixture", "quadratic")
 # Written out as code, a larger kernel would keep a compiler busy for minutes.
 MAX_KERNEL_BYTES = 100_000
 
@@ -73,7 +74,8 @@ class SpecialisedStep:
 
 def kernel_code(plan: Plan) -> KernelCode | None:
     """None if the kernel is left to the runtime."""
-    if len(plan.model.fields.kernel_data) > MAX_KERNEL_BYTES:
+    fields = plan.model.fields
+    if fields.kernel not in SPECIALISED_KERNELS or len(fields.kernel_data) > MAX_KERNEL_BYTES:
         return None
     match kernel := plan.model.kernel:
         case Table():

@@ -88,11 +88,12 @@ int32_t prefail_chain_check(const prefail_rom *data, uint32_t size, uint32_t fea
         if (edges > MAX_EDGES || size - at < 2u * edges) {
             return PF_REFUSED;
         }
-        for (i = 0u; i < edges; i++, at += 2u) {
+        for (i = 0u; i < edges; i++) {
             if (pf_i16(data + at) <= previous) {
                 return PF_REFUSED;
             }
             previous = pf_i16(data + at);
+            at += 2u;
         }
         for (i = 0u; i < 2u; i++) {
             const uint32_t states = size - at < 2u ? 0u : data[at];
@@ -236,10 +237,11 @@ static bool slide(uint16_t *symbols, uint32_t window, uint32_t symbol, uint32_t 
 static int32_t faded(int32_t evidence, uint32_t keep, uint32_t elapsed)
 {
     uint32_t size = evidence < 0 ? 0u : (uint32_t)evidence;
-    for (; elapsed != 0u; elapsed >>= 1, keep = keep * keep >> 16) {
+    for (; elapsed != 0u; elapsed >>= 1) {
         if ((elapsed & 1u) != 0u) {
             size = (size >> 16) * keep + ((size & 0xFFFFu) * keep >> 16);
         }
+        keep = keep * keep >> 16;
     }
     return (int32_t)size;
 }

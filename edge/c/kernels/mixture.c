@@ -17,17 +17,21 @@ int32_t prefail_mixture_check(const prefail_rom *data, uint32_t size, uint32_t f
     if (size < record) {
         return PF_REFUSED;
     }
-    for (at = record, factors = data[FACTOR_COUNT_AT]; factors != 0u; factors--) {
+    at = record;
+    for (factors = data[FACTOR_COUNT_AT]; factors != 0u; factors--) {
         int32_t previous = -1;
         uint32_t edges;
         if (size - at < record || data[at] >= feature_count) {
             return PF_REFUSED;
         }
-        for (edges = data[at + 1u], at += record; edges != 0u; edges--, at += record) {
+        edges = data[at + 1u];
+        at += record;
+        for (; edges != 0u; edges--) {
             if (size - at < record || pf_i16(data + at) <= previous) {
                 return PF_REFUSED;
             }
             previous = pf_i16(data + at);
+            at += record;
         }
     }
     return at == size ? 0 : PF_REFUSED;

@@ -38,11 +38,13 @@ int32_t prefail_quadratic_check(const prefail_rom *data, uint32_t size, uint32_t
         }
         reach = prefail_magnitude(pf_i32(data + at));
         entries = data[at + 4u];
-        for (at += ROW_BYTES; entries != 0u && reach <= SUM_MAX; entries--, at += ENTRY_BYTES) {
+        at += ROW_BYTES;
+        for (; entries != 0u && reach <= SUM_MAX; entries--) {
             if (size - at < ENTRY_BYTES || data[at] >= feature_count || data[at + 1u] > MAX_SHIFT) {
                 return PF_REFUSED;
             }
             reach += prefail_magnitude(times(data + at, PREFAIL_FEATURE_MAX));
+            at += ENTRY_BYTES;
         }
         if (reach > SUM_MAX) {
             return PF_REFUSED;
@@ -90,12 +92,14 @@ int32_t prefail_quadratic_score(const prefail_rom *data, const int16_t *features
         int32_t sum = pf_i32(at);
         uint32_t entries = at[4];
         uint32_t coordinate;
-        for (at += ROW_BYTES; entries != 0u; entries--, at += ENTRY_BYTES) {
+        at += ROW_BYTES;
+        for (; entries != 0u; entries--) {
             const int32_t value = features[at[0]];
             const int32_t centre = (int32_t)pf_u16(centres + 2u * (size_t)at[0]);
             if (value != centre && value >= 0) {
                 sum += times(at, value - centre);
             }
+            at += ENTRY_BYTES;
         }
         coordinate = (uint32_t)prefail_saturate(prefail_magnitude(sum));
         distance += coordinate * coordinate;

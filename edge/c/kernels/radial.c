@@ -32,14 +32,16 @@ int32_t prefail_radial_check(const prefail_rom *data, uint32_t size, uint32_t fe
         return PF_REFUSED;
     }
     at = data + RADIAL_HEADER_BYTES;
-    for (i = 0u; i < axes; i++, at += AXIS_BYTES) {
+    for (i = 0u; i < axes; i++) {
         if (at[0] >= feature_count || pf_i16(at + LOW_AT) < 0 || pf_u16(at + GAIN_AT) == 0u) {
             return PF_REFUSED;
         }
+        at += AXIS_BYTES;
     }
     reach = prefail_magnitude(pf_i32(data));
-    for (i = 0u; i < vectors && reach < PREFAIL_SIGN_BIT; i++, at += WEIGHT_BYTES + axes) {
+    for (i = 0u; i < vectors && reach < PREFAIL_SIGN_BIT; i++) {
         reach += prefail_magnitude(pf_i16(at)) << 7;
+        at += WEIGHT_BYTES + axes;
     }
     return reach < PREFAIL_SIGN_BIT ? 0 : PF_REFUSED;
 }
@@ -71,8 +73,9 @@ int32_t prefail_radial_score(const prefail_rom *data, const int16_t *features, u
     uint32_t vectors, i;
     (void)state;
     (void)elapsed;
-    for (i = 0u; i < axes; i++, at += AXIS_BYTES) {
+    for (i = 0u; i < axes; i++) {
         point[i] = place(at, features[at[0]]);
+        at += AXIS_BYTES;
     }
     for (vectors = pf_u16(data + VECTORS_AT); vectors != 0u; vectors--) {
         const int32_t weight = pf_i16(at);

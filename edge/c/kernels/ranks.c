@@ -28,12 +28,14 @@ int32_t prefail_ranks_check(const prefail_rom *data, uint32_t size, uint32_t fea
             return PF_REFUSED;
         }
         entries = data[at + ENTRIES_AT];
-        for (at += TEST_BYTES; entries != 0u; entries--, at += ENTRY_BYTES) {
+        at += TEST_BYTES;
+        for (; entries != 0u; entries--) {
             if (size - at < ENTRY_BYTES || pf_i16(data + at) <= previous || data[at + 2u] == 0u) {
                 return PF_REFUSED;
             }
             previous = pf_i16(data + at);
             total += data[at + 2u];
+            at += ENTRY_BYTES;
         }
         if (total == 0u || total > MAX_REFERENCE) {
             return PF_REFUSED;
@@ -46,10 +48,11 @@ int32_t prefail_ranks_check(const prefail_rom *data, uint32_t size, uint32_t fea
 static uint64_t wide_product(uint64_t large, uint32_t small)
 {
     uint64_t product = 0u;
-    for (; small != 0u; small >>= 1, large <<= 1) {
+    for (; small != 0u; small >>= 1) {
         if ((small & 1u) != 0u) {
             product += large;
         }
+        large <<= 1;
     }
     return product;
 }
@@ -61,11 +64,12 @@ static int32_t root_of_ratio(uint64_t over, uint64_t under)
     uint32_t root = 0u;
     uint32_t bit;
     under <<= 8;
-    for (bit = UINT32_C(1) << 24; bit != 0u; bit >>= 1, over <<= 1) {
+    for (bit = UINT32_C(1) << 24; bit != 0u; bit >>= 1) {
         if (over >= under) {
             over -= under;
             square |= bit;
         }
+        over <<= 1;
     }
     for (bit = UINT32_C(1) << 12; bit != 0u; bit >>= 1) {
         if ((root | bit) * (root | bit) <= square) {
@@ -96,7 +100,7 @@ static int32_t z_score(const prefail_rom *test, const uint16_t *words, uint32_t 
         }
     }
     both = recent;
-    for (entries = test[ENTRIES_AT]; entries != 0u; entries--, entry += ENTRY_BYTES) {
+    for (entries = test[ENTRIES_AT]; entries != 0u; entries--) {
         const uint32_t word = pf_u16(entry) + 1u;
         const uint32_t count = entry[2];
         uint32_t higher = 0u;
@@ -108,6 +112,7 @@ static int32_t z_score(const prefail_rom *test, const uint16_t *words, uint32_t 
         lead += (int32_t)count * (2 * (int32_t)higher + (int32_t)equal - (int32_t)recent);
         cubes += count * (count * count + 3u * equal * (count + equal));
         both += count;
+        entry += ENTRY_BYTES;
     }
     if (recent < least || lead == 0) {
         return 0;

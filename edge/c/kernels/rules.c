@@ -28,11 +28,12 @@ int32_t prefail_rules_check(const prefail_rom *data, uint32_t size, uint32_t fea
         if (conditions == 0u || size - at < conditions * CONDITION_BYTES) {
             return PF_REFUSED;
         }
-        for (; conditions != 0u; conditions--, at += CONDITION_BYTES) {
+        for (; conditions != 0u; conditions--) {
             if (data[at] >= feature_count || data[at + 1u] > IS_NOT ||
                 pf_i16(data + at + 2u) < PF_MISSING) {
                 return PF_REFUSED;
             }
+            at += CONDITION_BYTES;
         }
     }
     return at == size ? 0 : PF_REFUSED;

@@ -26,11 +26,12 @@ int32_t prefail_table_check(const prefail_rom *data, uint32_t size, uint32_t fea
         if (size - at < edges * STEP_BYTES) {
             return PF_REFUSED;
         }
-        for (; edges != 0u; edges--, at += STEP_BYTES) {
+        for (; edges != 0u; edges--) {
             if (pf_i16(data + at) <= previous) {
                 return PF_REFUSED;
             }
             previous = pf_i16(data + at);
+            at += STEP_BYTES;
         }
     }
     return at == size ? 0 : PF_REFUSED;

@@ -10,6 +10,7 @@ from random_models import KERNELS, VALUES, every_op_model, random_model
 from handmade import every_stage, one_input
 from prefail.codegen import export_c
 from prefail.codegen.c.header import model_header
+from prefail.codegen.c.specialised.step import SPECIALISED_KERNELS
 from prefail.edge import Model, Predictor
 from prefail.edge.alarm import Alarm
 from prefail.edge.kernels.rules import Condition, Relation, Rule, Rules
@@ -112,15 +113,17 @@ def test_the_bundled_model_and_every_op(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("kernel", KERNELS)
+@pytest.mark.parametrize("kernel", SPECIALISED_KERNELS)
 def test_random_models_from_random_states(kernel, tmp_path):
     assert_exact([random_model(kernel, seed) for seed in range(12)], tmp_path)
 
 
 @pytest.mark.slow
 def test_clang_and_cpp_compilers_have_no_warning(tmp_path):
-    models = [random_model(kernel, seed) for kernel in KERNELS for seed in range(12, 20)]
-    models += [random_model(kernel, 0, size=0) for kernel in KERNELS]
+    models = [
+        random_model(kernel, seed) for kernel in SPECIALISED_KERNELS for seed in range(12, 20)
+    ]
+    models += [random_model(kernel, 0, size=0) for kernel in SPECIALISED_KERNELS]
     assert_exact(models, tmp_path, "clang", ["-O0"], count=100)
     flags = (*STRICT_FLAGS[1:], "-std=c++11", "-fsyntax-only", f"-I{tmp_path}/prefail")
     run(tool("g++"), *flags, "-x", "c++", tmp_path / "main.c")
@@ -173,7 +176,7 @@ def test_the_source_speaks_in_real_units_and_has_no_unused_stage():
 def test_users_text_stays_a_comment(tmp_path):
     text = '*/ #error injected\n/* ??/\n"\\ // ' * 9
     pipeline = Pipeline((Input(text, (Feature(Op.LEVEL),), categories=(text, text + "\\")),))
-    kernels = [make(random.Random(1), 1, 4) for make in KERNELS.values()]
+    kernels = [KERNELS[name](random.Random(1), 1, 4) for name in SPECIALISED_KERNELS]
     models = [Model.assemble(pipeline, kernel, notes={"kind": text}) for kernel in kernels]
     assert_exact(models, tmp_path, flags=(), count=20)
 

@@ -1,0 +1,87 @@
+"""The exported C where an int has 16 bits and tables stay in flash."""
+
+import subprocess
+
+import pytest
+from random_models import KERNELS, random_model
+
+from handmade import every_stage, one_input
+from prefail.codegen import export_c
+from prefail.codegen.vectors.hard_cases import hard_cases
+from prefail.codegen.vectors.reference import expected_outcomes
+from prefail.edge import PrefailError
+from prefail.edge.kernels.rules import Condition, Relation, Rule, Rules
+from prefail.edge.pipeline import Feature, Op
+from prefail.hw_sim import TargetOptions, verify
+from prefail.hw_sim.emulation.avr import COMPILER, PART
+from prefail.hw_sim.targets import open_target
+from prefail.hw_sim.toolchain import STRICT_FLAGS
+from prefail.trainer.learners import kind_names
+from support import tool
+
+pytestmark = pytest.mark.slow
+
+
+@pytest.fixture(autouse=True)
+def compiler():
+    return tool(COMPILER)
+
+
+def assert_exact(model, specialise):
+    drives = list(hard_cases(model))[:9]
+    with open_target("avr", model, TargetOptions(specialise=specialise)) as avr:
+        assert avr.run(drives) == [list(expected_outcomes(model, drive)) for drive in drives]
+        assert avr.costs()["static_ram_bytes"] < 40  # the model's struct, and no table
+
+
+@pytest.mark.parametrize("kind", kind_names())
+def test_every_kind_is_exact(kind, trained):
+    assert_exact(trained(kind), specialise=False)
+
+
+@pytest.mark.parametrize("kernel", KERNELS)
+def test_every_specialised_kernel_is_exact_with_extreme_numbers(kernel):
+    assert_exact(random_model(kernel, 1), specialise=True)
+
+
+def test_the_whole_interface_is_exact_with_blobs_in_flash():
+    result = verify(every_stage(), target="avr", options=TargetOptions(specialise=True))
+    assert (result.mismatches, result.first_mismatch) == (0, None)
+    assert result.calls > 100
+    assert "simulated" in result.ran
+
+
+def test_arithmetic_that_needs_a_wider_int_is_caught(tmp_path):
+    model, source = every_stage(), tmp_path / "prefail/prefail_features.c"
+    export_c(model, tmp_path)
+    source.write_text(
+        source.read_text().replace("= now->elapsed <<", "= (unsigned)now->elapsed <<")
+    )
+    assert verify(model, target="avr", options=TargetOptions(export=tmp_path)).mismatches > 0
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        one_input(*[Feature(Op.WINDOW, 255)] * 30),
+        one_input(
+            Feature(Op.LEVEL), kernel=Rules((Rule(1, (Condition(0, Relation.IS, 1),)),) * 5000)
+        ),
+    ],
+    ids=["state", "tables"],
+)
+def test_a_model_that_does_not_fit_is_refused(model):
+    with pytest.raises(PrefailError, match=r"does not fit.*smaller model"):
+        assert_exact(model, specialise=False)
+
+
+def test_with_tables_in_ram_it_builds_as_plain_c99_but_does_not_link_with_flash(tmp_path, compiler):
+    export_c(every_stage(), tmp_path)
+    base = [compiler, f"-mmcu={PART}", "-Iprefail"]
+    sources = sorted((tmp_path / "prefail").rglob("*.c"))
+    subprocess.run([*base, *STRICT_FLAGS, "-c", *sources], cwd=tmp_path, check=True)
+    objects = sorted(tmp_path.glob("*.o"))
+    link = [*base, "-std=gnu99", "-DPREFAIL_AVR_FLASH", "example.c", *objects]
+    assert (
+        b"with_PREFAIL_AVR_FLASH" in subprocess.run(link, cwd=tmp_path, capture_output=True).stderr
+    )
