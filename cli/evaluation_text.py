@@ -50,7 +50,8 @@ def _print_risk(risk: dict[str, Any] | None) -> None:
         print("\nNo risk is judged: that needs a model with a risk table, and dated failures.")
         return
     print(f"\nRisk of failing within {risk['horizon_days']:g} days")
-    for title, band in ("Below 5%", risk["below_5_percent"]), ("From 5%", risk["from_5_percent"]):
+    bands = {"Below 5%": risk["below_5_percent"], "From 5%": risk["from_5_percent"]}
+    for title, band in bands.items():
         if band:
             print(
                 f"  {title:<12}  {percent(band['mean_risk'])} on average, and"
@@ -60,6 +61,11 @@ def _print_risk(risk: dict[str, Any] | None) -> None:
         f"  Expected      {risk['expected_failures']:,.1f} failures among the"
         f" {risk['drives_in_service']:,} drives in service at the end"
     )
+    if any(band and not band["is_close"] for band in bands.values()):
+        print(
+            "  The risk is far from what happened. Unless the failures are too few to tell, this\n"
+            "  fleet fails at another rate than the training data did: train on its recent days."
+        )
 
 
 def _rate(figures: dict[str, Any], key: str, digits: int) -> str:

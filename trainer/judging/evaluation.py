@@ -16,8 +16,9 @@ from ...host.tally import log
 from ..features.bulk import Scores, bulk_scores
 from ..fleet.fleet import Fleet
 from ..fleet.histories import Histories, Mask
+from ..fleet.intake import model_key
 from ..fleet.labels import HORIZON_DAYS, counted
-from ..fleet.opening import Data, model_key, open_for_model
+from ..fleet.opening import Data, open_for_model
 from ..fleet.options import DataOptions
 from .reliability import count_by_step, reliability
 from .roc import FALSE_ALARM_RATES, Peaks, drive_peaks, percentile_interval, wilson_interval

@@ -9,11 +9,12 @@ import polars as pl
 from ...edge.pipeline import DAY_SECONDS
 from ...edge.risk import CERTAIN_PPM, RiskTable
 from ..features.bulk import Scores
-from ..fleet.histories import Histories, Mask
+from ..fleet.histories import Histories, Indices, Mask
 from .risk import follow_up, step_numbers
 from .roc import wilson_interval
 
 HIGH_RISK = 0.05
+CLOSE = 1.5  # a risk within this factor of the share that failed has kept its word
 IN_SERVICE_DAYS = 7
 
 
@@ -21,14 +22,14 @@ def count_by_step(
     table: RiskTable, histories: Histories, scores: Scores, judged: Mask, last_day: int
 ) -> pl.DataFrame:
     """For each step of the table: judged readings, their outcomes, and drives in service."""
-    failing, share = follow_up(histories, table.horizon_seconds / DAY_SECONDS)
+    failing, share = follow_up(histories, max(table.horizon_seconds, 1) / DAY_SECONDS)
     step, count = step_numbers(table, scores), len(table.steps)
     failing, share = failing & judged, share * judged
 
-    def drives_among(rows: Mask) -> Any:
-        return np.bincount(
-            np.unique(histories.drive[rows] * count + step[rows]) % count, None, count
-        )
+    def drives_among(rows: Mask) -> Indices:
+        seen = np.zeros((histories.drive_count, count), bool)
+        seen[histories.drive[rows], step[rows]] = True
+        return seen.sum(axis=0)
 
     last = histories.starts[1:] - 1
     silence = max(IN_SERVICE_DAYS, histories.cadence_seconds // DAY_SECONDS)
@@ -67,10 +68,13 @@ def _band(steps: pl.DataFrame) -> dict[str, float] | None:
     readings = float(steps["readings"].sum())
     if not readings:
         return None
+    risk = float((steps["readings"] * steps["risk"]).sum()) / readings
+    share = float(steps["failing"].sum()) / readings
     return {
         "readings": round(readings),
-        "mean_risk": float((steps["readings"] * steps["risk"]).sum()) / readings,
-        "share_failed": float(steps["failing"].sum()) / readings,
+        "mean_risk": risk,
+        "share_failed": share,
+        "is_close": share / CLOSE <= risk <= share * CLOSE,
     }
 
 

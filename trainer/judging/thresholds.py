@@ -7,9 +7,7 @@ from numpy.typing import NDArray
 
 from ...edge.errors import PrefailError
 from ...edge.health import TRIP_FAR_PPM
-from ...edge.model import Model
 from ...edge.risk import CERTAIN_PPM, Entry
-from ..features.bulk import bulk_scores
 from ..fleet.histories import Histories
 from ..fleet.labels import good_rows
 from .service import SERVICE_DAYS as SERVICE_DAYS
@@ -26,10 +24,6 @@ def good_service(
     last_day = int(histories.days.max(initial=0)) if last_day is None else last_day
     weights = recency(histories.days, last_day, HALF_LIFE_DAYS)
     return measure_service(histories, scores, good_rows(histories, horizon_days), weights)
-
-
-def model_service(model: Model, horizon_days: float, histories: Histories) -> Service:
-    return good_service(histories, bulk_scores(model, histories), horizon_days)
 
 
 def threshold_for(far: float, services: Iterable[Service]) -> int:

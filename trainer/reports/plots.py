@@ -10,13 +10,13 @@ from matplotlib.ticker import MaxNLocator, NullFormatter
 
 from ...edge.fixed import SCORE_MIN
 from ..fleet.histories import Floats
+from ..judging.reliability import CLOSE
 from ..judging.roc import Peaks, percentile_interval
 from .drawing import BLUE, FAINT, GREY, INK, ORANGE, PERCENT, canvas
 from .findings import FALSE_ALARM, Example
 
 ROC_POINTS = 150
 LEAD_BINS = 30
-CLOSE = 1.5
 
 
 def roc_plot(peaks: Peaks, own: dict[str, Any], rule: dict[str, Any] | None) -> Figure:
@@ -59,7 +59,7 @@ def calibration_plot(steps: list[dict[str, Any]]) -> Figure:
     risk, share, low = (np.maximum(values, floor) for values in (risk, share, low))
     line = np.array([floor, 1])
     figure, (axes,) = canvas(8, 4)
-    axes.fill_between(line, line / CLOSE, line * CLOSE, color=FAINT, label="Within a factor of 1.5")
+    axes.fill_between(line, line / CLOSE, line * CLOSE, color=FAINT, label=f"Within {CLOSE} times")
     axes.plot(line, line, color=GREY, linewidth=1, label="Exactly as predicted")
     axes.vlines(risk, low, high, color=BLUE, linewidth=1)
     label = "A step of the risk table, with its 95% interval"

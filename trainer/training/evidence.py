@@ -17,6 +17,7 @@ from ...edge.errors import PrefailError
 from ...edge.fixed import SCORE_MAX
 from ...edge.model import Model
 from ...host.progress import track
+from ...host.tally import log
 from ..features.bulk import Scores, bulk_scores
 from ..features.choosing import within_memory
 from ..fleet.fleet import Fleet, places
@@ -41,26 +42,39 @@ class Evidence(NamedTuple):
     """How many of the fleet's good drives each one in `outcomes` stands for."""
 
 
+class Ranks(NamedTuple):
+    """The distinct scores that a model gives to some readings, and how many lie below each."""
+
+    scores: Scores
+    below: Indices
+    """One more entry holds the number of readings."""
+
+    @classmethod
+    def of(cls, model: Model, histories: Histories) -> "Ranks":
+        scores, counts = np.unique(bulk_scores(model, histories), return_counts=True)
+        return cls(scores, np.append(0, np.cumsum(counts)))
+
+
 @dataclass(frozen=True, eq=False)
 class Scorer:
     model: Model
-    reference: tuple[Scores, Scores] | None = None
-    """For a refit: the same good readings as it scores them and as the final model does, sorted."""
+    ranks: tuple[Ranks, Ranks] | None = None
+    """For a refit: the same good readings as it ranks them, and as the final model does."""
     same_scale: bool = False
 
     def scores(self, histories: Histories) -> Scores:
         """On the final model's scale: a score keeps its rank among the good readings."""
         scores = bulk_scores(self.model, histories)
-        if self.reference is None:
+        if self.ranks is None:
             return scores
-        own, final = self.reference
-        low, high = (np.searchsorted(own, scores, side) for side in ("left", "right"))
+        own, final = self.ranks
+        low, high = (own.below[own.scores.searchsorted(scores, side)] for side in ("left", "right"))
         # Tied readings are spread evenly over the ranks that they share.
-        place = (histories.ticks * GOLDEN_RATIO) % 1
-        ranks = np.minimum(low + (place * (high - low)).astype(np.int64), len(final) - 1)
+        rank = low + (histories.ticks * GOLDEN_RATIO % 1) * (high - low)
+        matched = final.scores[final.below[1:-1].searchsorted(rank, "right")]
         # Above every good reading there is no rank to go by.
-        excess = np.maximum(scores.astype(np.int64) - own[-1], 0) * self.same_scale
-        return np.minimum(final[ranks] + excess, SCORE_MAX).astype(np.int32)
+        excess = np.maximum(scores.astype(np.int64) - own.scores[-1], 0) * self.same_scale
+        return np.minimum(matched + excess, SCORE_MAX).astype(np.int32)
 
 
 def training_evidence(
@@ -110,7 +124,8 @@ def _refits(
             elif refit:
                 rest = task.histories.of_drives(sampled != number)
                 fits.append(refit(replace(task, histories=rest, fleet=None)))
-    except PrefailError:
+    except PrefailError as error:
+        log.info("a fit on part of the drives, which the risk needs, was refused: %s", error)
         return []
     return [replace(other, votes=fit.votes, window=fit.window).model() for other in fits]
 
@@ -120,11 +135,8 @@ def _by_rank(
 ) -> list[Scorer]:
     seed, most = task.options.seed, MOST_REFERENCE_ROWS
     good = within_memory(held_out, seed, most_rows=most, quiet=True).gather()
-    target, *own = (np.sort(bulk_scores(model, good)) for model in (final, *refits))
-    return [
-        Scorer(model, (scores, target), same_scale)
-        for model, scores in zip(refits, own, strict=True)
-    ]
+    target = Ranks.of(final, good)
+    return [Scorer(model, (Ranks.of(model, good), target), same_scale) for model in refits]
 
 
 def _measure(
@@ -136,18 +148,18 @@ def _measure(
 ) -> Evidence:
     used = fleet.of_drives(scorer != UNUSED)
     plan = used.drives.select("serial_number", scorer=pl.Series(scorer[scorer != UNUSED]))
-    work = partial(_measure_shard, scorers, plan, horizon_days, fleet.last_day, after)
-    services, outcomes = zip(*used.map(work, "Setting the threshold"), strict=True)
+    work = partial(_measure_shard, scorers, horizon_days, fleet.last_day, after)
+    services, outcomes = zip(*used.map_with(plan, work, "Setting the threshold"), strict=True)
     dated = not fleet.options.whole_drive_labels
     return Evidence(Service.join(services), Outcomes.join(outcomes) if dated else None)
 
 
 def _measure_shard(
     scorers: Sequence[Scorer],
-    plan: pl.DataFrame,
     horizon_days: float,
     last_day: int,
     after: date | None,
+    plan: pl.DataFrame,
     histories: Histories,
 ) -> tuple[Service, Outcomes]:
     at = plan["serial_number"].search_sorted(histories.last_rows["serial_number"])

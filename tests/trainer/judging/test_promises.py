@@ -72,6 +72,7 @@ def test_the_risk_is_held_against_what_followed():
             "readings": 108,
             "mean_risk": (0.2 * warned + 0.5 * 2) / (warned + 2),
             "share_failed": 1 / (warned + 2),
+            "is_close": False,
         }
     )
     assert risk["below_5_percent"]["mean_risk"] == pytest.approx(0.01)
@@ -94,6 +95,7 @@ def files(tmp_path):
 def test_the_commands_show_the_risk(cli, files):
     new, _, data = files
     assert "for a target of 2%" in (text := cli("evaluate", new, data).out)
+    assert "The risk is far from what happened" in text
     assert "0.7 failures among the 4 drives" in text
     assert "score 1  risk 20% in 30 days" in cli("explain", new, data).out
     assert json.loads(cli("explain", new, data, "--json").out)[0]["risk"] == 0.5
