@@ -1,8 +1,10 @@
 """Compares a target with the Python runtime, after every reading and every call."""
 
+import tempfile
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import chain
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..codegen.vectors.calls import interface_calls
@@ -11,8 +13,10 @@ from ..codegen.vectors.reference import Drive, Outcome, expected_outcomes
 from ..edge.errors import PrefailError
 from ..edge.model import Model
 from ..host.progress import stage, track
+from .exported import exported_c
 from .interface import CallTally
 from .mismatch import Difference, first_difference
+from .proof import Proof, prove
 from .target import Target, TargetOptions
 from .targets import open_target
 
@@ -47,11 +51,14 @@ class Verification:
     left_out: list[str] = field(default_factory=list)
     """What could not be checked on this target, and why."""
     functions: list[FunctionResult] = field(default_factory=list, repr=False)
+    proof: Proof | None = None
+    """If one was asked for."""
 
     def summary(self) -> dict[str, Any]:
         """What `verify --json` prints."""
-        apart = ("costs", "drives", "functions")
-        return {key: value for key, value in vars(self).items() if key not in apart} | self.costs
+        apart = ("costs", "drives", "functions", "proof")
+        plain = {key: value for key, value in vars(self).items() if key not in apart}
+        return plain | self.costs | ({"proof": self.proof.summary()} if self.proof else {})
 
 
 def verify(
@@ -66,7 +73,8 @@ def verify(
     """
     generated, given = list(hard_cases(model)), list(drives)
     total = sum(len(drive.readings) for drive in chain(generated, given))
-    with open_target(target, model, options or TargetOptions()) as opened:
+    options = options or TargetOptions()
+    with open_target(target, model, options) as opened:
         result = Verification(target, opened.description)
         result.hard_case_readings = sum(len(drive.readings) for drive in generated)
         with stage("Verifying", total) as advance:
@@ -76,6 +84,9 @@ def verify(
                 advance(result.readings - before)
         _compare_calls(model, opened, result)
         result.costs = opened.costs()
+    if options.prove:
+        with tempfile.TemporaryDirectory(prefix="prefail-") as scratch:
+            result.proof = prove(model, exported_c(model, options, Path(scratch)))
     return result
 
 

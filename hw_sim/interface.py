@@ -28,11 +28,11 @@ class CallTally:
     def add(self, calls: Sequence[Call], answers: Sequence[Answer]) -> None:
         """There may be fewer answers than calls, if the last answer is a fault."""
         pairs = list(zip(calls, answers, strict=False))
-        # PREFAIL_ERROR_NO_DATA came with prefail_has_data.
+        # PREFAIL_ERROR_NO_DATA came with prefail_has_data, the risk and the health policy.
         is_first_release = all(
             answer.status == Status.ABSENT
             for call, answer in pairs
-            if call.function == Function.HAS_DATA
+            if call.function == Function.HAS_DATA or call.function >= Function.RISK
         ) and all(answer.status != Status.NO_DATA for _, answer in pairs)
         has_loader = any(call.blob and answer.status != Status.ABSENT for call, answer in pairs)
         for call, answer in pairs:

@@ -15,11 +15,13 @@ def write_junit(path: str | Path, result: Verification) -> None:
         *(("interface", function) for function in result.functions),
     ]
     failures = sum(bool(found.mismatches) for _, found in cases)
-    suite = _suite(result.target, tests=len(cases) + len(result.left_out), failures=failures)
+    failures += bool(result.proof and not result.proof.proved)
+    tests = len(cases) + len(result.left_out) + bool(result.proof)
+    suite = _suite(result.target, tests=tests, failures=failures)
     suite.set("skipped", str(len(result.left_out)))
     properties = SubElement(suite, "properties")
     for name, value in result.summary().items():
-        if name != "first_mismatch":
+        if name not in ("first_mismatch", "left_out", "proof"):
             SubElement(properties, "property", name=name, value=printable(str(value)))
     for group, found in cases:
         case = SubElement(
@@ -28,6 +30,11 @@ def write_junit(path: str | Path, result: Verification) -> None:
         if found.first_mismatch:
             failure = SubElement(case, "failure", message=f"{found.mismatches:,} mismatches")
             failure.text = "\n".join(describe(found.first_mismatch))
+    if result.proof:
+        case = SubElement(suite, "testcase", classname="prefail.proof", name="undefined behaviour")
+        if not result.proof.proved:
+            failure = SubElement(case, "failure", message="not proved")
+            failure.text = "\n".join(map(printable, result.proof.lines()))
     for line in result.left_out:
         name, _, reason = printable(line).partition(": ")
         case = SubElement(suite, "testcase", classname="prefail.left_out", name=name)

@@ -1,4 +1,4 @@
-"""Prove that a target gives the reference score, alarm and state after every reading.
+"""Check that a target gives the Python runtime's results, for every reading and every C function.
 
 A device that runs another model is given this one, if it can load models, and keeps it.
 The state of its drive 0 is overwritten."""
@@ -21,7 +21,8 @@ MISMATCH = 1
 DEFAULT_LIMIT = 1_000_000
 DEFAULT_LINK_LIMIT = 10_000
 TARGETS = (
-    "host (the default); an emulated core: cortex-m0, cortex-r5, rv32 or mips; simulated Verilog:"
+    "host (the default); an emulated core: cortex-m0, cortex-r5, rv32, mips or avr; simulated"
+    " Verilog:"
     " rtl, rtl-netlist or rtl-uart; the reference firmware: qemu-m0, firmware-host or"
     " firmware-CORE; a serial port or pyserial URL; replay:FILE"
 )
@@ -42,6 +43,11 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--export", metavar="DIR", help="verify this exported folder, not a fresh one")
     add("--elf", metavar="FILE", help="verify the predictor in this linked firmware, on --target")
     add("--specialise", action="store_true", help="verify the C of `export --specialise`")
+    add(
+        "--prove",
+        action="store_true",
+        help="also prove, with Frama-C, that the exported step has no undefined behaviour",
+    )
     add("--compiler", metavar="COMMAND", help="the C compiler or cross compiler, with any flags")
     add("--junit", metavar="FILE", help="also write the result as JUnit XML")
     add_json(parser)
@@ -66,7 +72,7 @@ def run(args: Namespace) -> int:
         print_json(result.summary())
     else:
         _print(result)
-    return MISMATCH if result.mismatches else 0
+    return MISMATCH if result.mismatches or (result.proof and not result.proof.proved) else 0
 
 
 def _verify(args: Namespace) -> "Verification":
@@ -87,6 +93,7 @@ def _verify(args: Namespace) -> "Verification":
         export=args.export,
         elf=args.elf,
         specialise=args.specialise,
+        prove=args.prove,
         compiler=args.compiler,
         **link_options(args),
     )
@@ -108,5 +115,6 @@ def _print(result: "Verification") -> None:
         ),
         *(f"Left out: {line}" for line in result.left_out),
         *(describe(result.first_mismatch) if result.first_mismatch else ()),
+        *(result.proof.lines() if result.proof else ()),
     ]
     print(*map(printable, lines), sep="\n")

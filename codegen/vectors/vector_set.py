@@ -14,15 +14,18 @@ from ...edge.blob import BLOB_VERSION, seal
 from ...edge.model import Model
 from ...edge.state import save_state
 from ...host.files import replacing, write_folder
+from .calls import interface_calls
+from .calls.call import Function
 from .hard_cases import hard_cases
 from .reference import Drive, expected_outcomes
 
 VECTORS_VERSION = 1
+CALLS_VERSION = 1
 _VERSION_AT = 5
 
 
 def write_vectors(model: Model, folder: str | Path, drives: Iterable[Drive] = ()) -> int:
-    """Write the hard cases and then `drives`. Returns the number of readings."""
+    """Write the hard cases, then `drives`, and the calls. Returns the number of readings."""
     columns = ["drive", "tick", *(f"value_{i}" for i in range(len(model.columns)))]
     summaries, readings = [], 0
     with replacing(Path(folder) / "vectors.csv") as partial, partial.open("w", newline="") as file:
@@ -50,14 +53,33 @@ def write_vectors(model: Model, folder: str | Path, drives: Iterable[Drive] = ()
             "refused": {name: why for name, (_, why) in refused.items()},
             "drives": summaries,
         }
-        blobs = {name: blob for name, (blob, _) in refused.items()}
+        files: dict[str, bytes | str] = {name: blob for name, (blob, _) in refused.items()}
+        files["calls.jsonl"] = _calls_text(model)
         text = json.dumps(manifest, indent=1) + "\n"
-        write_folder(folder, {**blobs, "model.pfm": model.blob, "manifest.json": text})
+        write_folder(folder, {**files, "model.pfm": model.blob, "manifest.json": text})
     return readings
 
 
 def _line(fields: Iterable[object]) -> str:
     return ",".join("" if field is None else str(field) for field in fields) + "\n"
+
+
+def _calls_text(model: Model) -> str:
+    """The file has its own header, so that readers of the manifest need not know of it."""
+    lines = [
+        {
+            "function": call.function.name.lower(),
+            "case": call.name,
+            "blob": call.blob.hex(),
+            "input": call.data.hex(),
+            "result": int(call.status),
+            "output": call.output.hex(),
+        }
+        for call in interface_calls(model)
+        if call.function != Function.TABLES  # which are no part of the interface
+    ]
+    header = {"format": "prefail calls", "version": CALLS_VERSION, "model_id": model.id}
+    return "".join(f"{json.dumps(line)}\n" for line in (header | {"calls": len(lines)}, *lines))
 
 
 def _refused(model: Model) -> Iterator[tuple[str, bytes, str]]:

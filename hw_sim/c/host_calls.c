@@ -4,7 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "calls_entry.c"
+#include "firmware/calls.h"
 
 #if defined(__has_feature)
 #if __has_feature(address_sanitizer)
@@ -17,6 +17,11 @@
 #define GUARD_BYTES 16u
 #endif
 
+int32_t run_call(const pf_call *call); /* of calls_entry.c */
+
+/* Read as a little-endian value it is not missing, so a read past the values shows too. */
+static const uint8_t guard[16] = {165, 165, 165, 165, 165, 165, 0, 0, 165, 165, 165, 165, 165, 165};
+
 /* Followed by its guard. */
 static void *allocate(size_t size)
 {
@@ -24,7 +29,7 @@ static void *allocate(size_t size)
     if (memory == NULL) {
         exit(EXIT_FAILURE);
     }
-    memset(memory + size, PF_CALL_UNTOUCHED, GUARD_BYTES);
+    memcpy(memory + size, guard, GUARD_BYTES);
     return memory;
 }
 
@@ -53,11 +58,13 @@ static bool read_call(FILE *file, pf_call *call)
     return true;
 }
 
+static bool is_guard(const void *memory) { return memcmp(memory, guard, GUARD_BYTES) == 0; }
+
 static int32_t run_guarded(const pf_call *call)
 {
     const int32_t status = run_call(call);
-    const bool whole = is_untouched(call->out + call->out_size, GUARD_BYTES) &&
-                       is_untouched(call->state + call->state_words, GUARD_BYTES) &&
-                       is_untouched(call->values + call->value_count, GUARD_BYTES);
+    const bool whole = is_guard(call->out + call->out_size) &&
+                       is_guard(call->state + call->state_words) &&
+                       is_guard(call->values + call->value_count);
     return whole ? status : PF_CALL_OVERWROTE;
 }

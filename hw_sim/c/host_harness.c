@@ -4,6 +4,7 @@
  *     harness CALLS ANSWERS             runs calls of the C interface
  *
  * The build defines what calls_entry.c needs. */
+#include "calls_entry.c"
 #include "host_calls.c"
 
 enum { RESTORE_EVERY = 61 };

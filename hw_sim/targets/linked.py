@@ -33,8 +33,8 @@ class LinkedDevice(Target):
         self._timed = timed
         self._reading_costs: dict[str, int | float] = {}
         device.load(model)
-        if getattr(device.link.wire, "cases", CASES_EDITION) == 1:
-            self.why_no_calls = "the recording was made before verify had them"
+        if getattr(device.link.wire, "cases", CASES_EDITION) != CASES_EDITION:
+            self.why_no_calls = "the recording was made by another release"
         elif not device.can(Capability.WRITE_STATE):
             self.why_no_calls = "the device has neither CALL nor WRITE_STATE"
 
@@ -83,8 +83,10 @@ accepts = is_link
 @contextmanager
 def open_target(name: str, model: Model, options: TargetOptions) -> Iterator[Target]:
     with ExitStack() as stack:
-        if options.specialise and name not in BOARDS:
-            raise PrefailError(f"{name}: nothing is built for a device; drop --specialise")
+        if (options.specialise or options.prove) and name not in BOARDS:
+            raise PrefailError(
+                f"{name}: nothing is built for a device; drop --specialise and --prove"
+            )
         if name in BOARDS and (options.export or options.specialise):
             scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="prefail-"))
             options = replace(options, export=exported_c(model, options, Path(scratch)).folder)

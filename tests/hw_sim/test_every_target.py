@@ -44,7 +44,12 @@ def test_predictor_on_a_core(kind, core, trained, real_drives, monkeypatch):
         return images[-1]
 
     monkeypatch.setattr(cores, "build_image", keep_image)
+    # Most calls are the same for every kind, so one kind makes them on every core.
+    makes_calls = kind == "nb" or core == list(CORES)[kind_names().index(kind) % len(CORES)]
+    if not makes_calls:
+        monkeypatch.setattr(cores.EmulatedCore, "why_no_calls", "to save time")
     result = verify(trained(kind), real_drives(kind), core)
+    assert not makes_calls or (result.calls > 1000 and not result.left_out)
     assert_exact(result)
     assert "emulated" in result.ran
     assert result.costs["flash_bytes"] > len(trained(kind).fields.kernel_data)
@@ -55,8 +60,10 @@ def test_predictor_on_a_core(kind, core, trained, real_drives, monkeypatch):
 
 
 @pytest.mark.parametrize("kind", kind_names())
-def test_firmware_in_qemu(kind, trained, real_drives):
+def test_firmware_in_qemu(kind, trained, real_drives, monkeypatch):
     tool(QEMU)
+    if kind != "nb":
+        monkeypatch.setattr(LinkedDevice, "why_no_calls", "to save time")
     assert_exact(verify(trained(kind), real_drives(kind), "qemu-m0"))
 
 

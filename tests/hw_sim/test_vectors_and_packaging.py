@@ -111,3 +111,14 @@ def test_the_zephyr_module_builds_under_stand_ins(model, tmp_path):
     for arguments in (["-B", "build"], ["--build", "build"]):
         subprocess.run([tool("cmake"), *arguments], cwd=tmp_path, check=True, capture_output=True)
     subprocess.run([tmp_path / "build" / "application"], check=True)
+
+
+def test_time_by_power_on_hours_reaches_the_readings(cli, tmp_path):
+    (tmp_path / "model.pfm").write_bytes(one_input(Feature(Op.DELTA)).blob)
+    rows = (f"2024-01-0{day},A,0,{hours},{day}" for day, hours in enumerate((48, 60, 130), 1))
+    header = "date,serial_number,failure,smart_9_raw,smart_5_raw"
+    (tmp_path / "drive.csv").write_text("\n".join([header, *rows]) + "\n")
+    files = (tmp_path / "model.pfm", tmp_path / "drive.csv")
+    assert cli("vectors", *files, "--clock", "hours", "-o", tmp_path).status == 0
+    lines = (tmp_path / "vectors.csv").read_text().splitlines()[-3:]
+    assert [line.split(",")[1] for line in lines] == ["2", "2", "5"]

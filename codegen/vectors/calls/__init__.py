@@ -4,20 +4,20 @@ import random
 from collections.abc import Iterator
 from functools import lru_cache
 
-from ....edge.attributes import NVME_OFFSETS, attribute_code
+from ....edge.attributes import attribute_code
 from ....edge.model import Model
-from ....edge.pipeline import Feature, Input, Op, Pipeline
-from .blobs import description, load_call, loader_calls
+from .blobs import description, load_call
 from .call import Call, Function, pack_numbers
-from .health import FINE_TABLE, health_calls, policy_calls
-from .miniatures import FEATURES, miniature, random_miniature
+from .health import health_calls, policy_calls
+from .miniatures import miniature
+from .other_models import other_model_calls
 from .pages import page_calls
-from .risk import risk_calls, risk_loader_calls
+from .risk import risk_calls
 from .saved import saved_state_calls
-from .steps import random_step, step_call, step_calls
+from .states import random_step, step_call
+from .steps import step_calls
 
 RANDOM_STEPS = 300
-RANDOM_MODELS = 150
 
 
 def interface_calls(model: Model) -> tuple[Call, ...]:
@@ -29,7 +29,7 @@ def interface_calls(model: Model) -> tuple[Call, ...]:
 def _calls_for(blob: bytes) -> tuple[Call, ...]:
     model, dice = Model(blob), random.Random("calls")
     small = miniature(model)
-    return (*_own_calls(model, dice), *(_loaded_calls(small, dice) if small else ()))
+    return (*_own_calls(model, dice), *(other_model_calls(small.blob) if small else ()))
 
 
 def _own_calls(model: Model, dice: random.Random) -> Iterator[Call]:
@@ -55,23 +55,3 @@ def _own_calls(model: Model, dice: random.Random) -> Iterator[Call]:
     yield load_call(model, "the model's own blob", model.blob)
     yield step_call(model, "a random state", random_step(model, dice)).loaded()
     yield next(risk_calls(model)).loaded()
-
-
-def _loaded_calls(small: Model, dice: random.Random) -> Iterator[Call]:
-    """The loader, and the parts of the runtime that only a later model may use."""
-    yield from loader_calls(small)
-    yield from risk_loader_calls(small)
-    yield from (call.loaded() for call in policy_calls(small.with_risk(FINE_TABLE), dice))
-    yield from (call.loaded() for call in saved_state_calls(small, dice) if call.status >= 0)
-    for _ in range(RANDOM_MODELS):
-        model = random_miniature(small, dice)
-        yield step_call(model, "a random state", random_step(model, dice)).loaded()
-    columns = ["smart_255_normalized", "a column of the user's", *NVME_OFFSETS]
-    for first in range(0, len(columns), FEATURES):
-        inputs = tuple(Input(c, (Feature(Op.LEVEL),)) for c in (columns * 2)[first:][:FEATURES])
-        model = Model.assemble(Pipeline(inputs), small.kernel)
-        for call in page_calls(model, dice):
-            if call.name.startswith(("counters", "a full")) or (
-                not first and "kelvin" in call.name
-            ):
-                yield call.loaded()

@@ -1,7 +1,7 @@
 """Blobs that a loader must accept or refuse: each byte changed, and each limit met and passed."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from itertools import chain
 
 from ....edge.blob import BLOB_VERSION, MAGIC, Fields, packed, seal
 from ....edge.errors import ModelError
@@ -9,7 +9,7 @@ from ....edge.model import MAX_STATE_WORDS, Model
 from ....edge.pipeline import MAX_FEATURES, Op
 from ....edge.state import saved_bytes
 from .call import UNTOUCHED, Call, Function, Status, changed, pack_numbers, resealed
-from .miniatures import at_the_limits
+from .variants import at_the_limits
 
 Named = tuple[str, bytes]
 _VERSION_AT, _LEAST_BYTES = 5, 12
@@ -43,12 +43,19 @@ def load_call(small: Model, name: str, blob: bytes) -> Call:
 
 
 def loader_calls(small: Model) -> Iterator[Call]:
-    seen = set[bytes]()
-    for group in (_envelopes, _numbers, _pipelines, _kernels):
-        for name, blob in group(small):
-            if blob not in seen:
-                seen.add(blob)
-                yield load_call(small, name, blob)
+    limits = (
+        (
+            f"kernel limit {number}",
+            seal(small.fields._replace(kernel_data=kernel.to_bytes())),
+        )
+        for number, kernel in enumerate(at_the_limits(small.kernel))
+    )
+    names = {blob: name for name, blob in chain(changed_blobs(small), limits)}
+    return (load_call(small, name, blob) for blob, name in names.items())
+
+
+def changed_blobs(small: Model) -> Iterator[Named]:
+    return chain(_envelopes(small), _numbers(small), _pipelines(small), _kernels(small))
 
 
 def _encoded(fields: Fields, **items: bytes) -> bytes:
@@ -80,7 +87,14 @@ def _envelopes(small: Model) -> Iterator[Named]:
         yield f"the kernel {name!r}", seal(fields._replace(kernel=name))
     for size in (0, 255, 256):
         yield f"notes of {size} bytes", seal(fields._replace(notes=bytes(size)))
-    for item in (b"\xc5\0\0", b"\xc5\0\xff" + bytes(255), b"\xc6\0\0\0\0", b"\xc7\0", b"\xc3"):
+    for item in (
+        b"\xc5\0\0",
+        b"\xc5\0\xff" + bytes(255),
+        b"\xc6\0\0\0\0",
+        b"\xc6\x7f\0\0\0",
+        b"\xc7\0",
+        b"\xc3",
+    ):
         yield f"notes encoded as {item[:3].hex()}", _encoded(fields, notes=item)
     yield (
         "notes of 256 bytes in the long form",
@@ -97,7 +111,9 @@ def _numbers(small: Model) -> Iterator[Named]:
         yield f"a threshold of {value}", seal(fields._replace(threshold=value))
         for order in range(4):
             size, signed = 1 << order, value < 0
-            if -(1 << 8 * size - 1) <= value < 1 << 8 * size and (order < 3 or abs(value) < 2):
+            if -(1 << 8 * size - 1) <= value < 1 << 8 * size and (
+                order < 3 or abs(value) in (0, 1 << 31)
+            ):
                 item = bytes([0xCC + 4 * signed + order]) + value.to_bytes(size, signed=signed)
                 yield f"a threshold encoded as {item.hex()}", _encoded(fields, threshold=item)
     for item in (b"\x80", b"\xdf", b"\xcb", b"\xd0\x00", b"\xd1\x7f\xff", b"\xd3\x80", b"\xcf\x80"):
@@ -154,11 +170,9 @@ def _kernels(small: Model) -> Iterator[Named]:
         yield f"byte {at} of the kernel made {value}", with_data(changed(data, at, value))
     for size in range(len(data) + 2):
         yield f"a kernel of {size} bytes", with_data((data + b"\0")[:size])
-    if hasattr(small.kernel, "bias"):
+    if hasattr(small.kernel, "bias"):  # which opens the data of every kernel that has one
         for bias in (1 << 30, (1 << 30) + 1, -(1 << 30), -(1 << 30) - 1):
-            yield f"a bias of {bias}", with_data(replace(small.kernel, bias=bias).to_bytes())  # pyright: ignore
-    for number, kernel in enumerate(at_the_limits(small.kernel)):
-        yield f"the kernel's limit {number}", with_data(kernel.to_bytes())
+            yield f"a bias of {bias}", with_data(changed(data, 0, pack_numbers(bias)))
 
 
 def _changes(table: bytes) -> Iterator[tuple[int, int]]:

@@ -28,7 +28,7 @@ FINE_TABLE = RiskTable(
     60,
     tuple(
         Entry(score, ppm)
-        for score, ppm in enumerate((0, 1, 9, 10, 11, 19, 20, 21, 111_128, 111_129, CERTAIN_PPM))
+        for score, ppm in enumerate((0, 1, 9, 10, 11, 17, 18, 19, 111_127, 111_128, CERTAIN_PPM))
     ),
     (Entry(6, TRIP_FAR_PPM), Entry(9, 10), Entry(10, 1)),
 )

@@ -18,7 +18,7 @@ READERS = {Function.READ_ATA: read_ata, Function.READ_NVME: read_nvme}
 def page_calls(model: Model, dice: random.Random) -> Iterator[Call]:
     codes = [attribute_code(column) for column in model.columns]
     ids = list(dict.fromkeys(code & 0xFF for code in codes if 0 < code < NVME))
-    reads_nvme = max(codes) >= NVME
+    reads_nvme = max(model.fields.inputs[1::6]) >= NVME >> 8
     for function, own in (
         (Function.READ_ATA, _ata_pages(ids, dice)),
         (Function.READ_NVME, _nvme_logs(dice) if reads_nvme else ()),
@@ -102,5 +102,6 @@ def _common_pages(ids: list[int], dice: random.Random) -> Iterator[tuple[str, by
     for fill in (0, 1, 0xFE, 0xFF):
         yield f"every byte {fill:#04x}", bytes([fill]) * PAGE_BYTES
     for fill in (0, 0xFF):
+        yield f"all 7 after a {fill}", bytes([fill]).ljust(PAGE_BYTES, b"\7")
         for at in (0, 1, PAGE_BYTES - 1):
             yield f"blank but for byte {at}", changed(bytes([fill]) * PAGE_BYTES, at, 7)

@@ -46,6 +46,10 @@ def risk_loader_calls(small: Model) -> Iterator[Call]:
         for step in (1, -1):
             model = Model(resealed(changed(sound.blob, at, sound.blob[at] + step)))
             yield _risk_call(model, f"byte {at} of a risk table changed by {step}", 0).loaded()
+    steps = small.with_risk(RiskTable(1, SMALL_TABLE.steps)).blob
+    count_at = len(steps) - 6 - len(RiskTable(1, SMALL_TABLE.steps).to_bytes()) + 5
+    model = Model(resealed(changed(steps, count_at, steps[count_at] + 1)))
+    yield _risk_call(model, "a risk table with more steps than entries", 0).loaded()
     header = SMALL_TABLE.to_bytes()[:5]
     for data in chain([header], (header + b"\0" + bytes(spare) for spare in (0, 1, 6, 8))):
         notes = b"\x81\xa4risk\xc4" + bytes([len(data) + 1]) + data + bytes([len(data) + 1])

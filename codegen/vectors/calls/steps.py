@@ -1,24 +1,16 @@
-"""Single steps from a prepared state.
-
-A history that brings several features to chosen values at once is hard to find, and may be long.
-Writing those values into the state reaches the same place in one reading.
-"""
+"""Single steps, each from a prepared state."""
 
 import random
-from collections.abc import Iterator, Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Iterator
 
 from ....edge.fixed import (
     FEATURE_MAX,
     LOG_ADD_TABLE,
     LOG_ONE,
-    MISSING,
     OCTAVE,
     RAW_LIMIT,
     SCORE_MAX,
     SCORE_MIN,
-    TICK_MAX,
-    VALUE_MAX,
     log_code,
     write32,
 )
@@ -26,35 +18,15 @@ from ....edge.model import Model
 from ....edge.pipeline import (
     INPUTS_WORD,
     SCORE_WORD,
-    STARTED_WORD,
-    TICK_WORD,
-    WINDOW_HEADER_WORDS,
-    Input,
     Op,
 )
 from ....edge.predictor import Predictor
-from ..hard_cases import GAPS
-from ..steering import least_with_code
-from .call import Call, Function, pack_numbers, pack_values, pack_words
+from .call import Call
 from .points import feature_points
+from .states import FADING, Step, largest_value, placed, random_step, step_call
 
-_FADING = (Op.DECAY, Op.RISES)
 _SLOT_CODES = 32  # the width of an entry of the table of log sums
-
-
-class Step(NamedTuple):
-    state: list[int]
-    tick: int
-    values: Sequence[int | None]
-
-
-def step_call(model: Model, name: str, step: Step) -> Call:
-    predictor = Predictor(model)
-    predictor.state = list(step.state)
-    score, alarm = predictor.step(step.tick, step.values)
-    data = pack_words(step.state) + pack_numbers(step.tick) + pack_values(step.values)
-    output = pack_numbers(score, alarm) + pack_words(predictor.state)
-    return Call(Function.STEP, name, model, data, output=output)
+SETTLING_STEPS = 66
 
 
 def step_calls(model: Model, dice: random.Random, random_steps: int) -> Iterator[Call]:
@@ -63,116 +35,12 @@ def step_calls(model: Model, dice: random.Random, random_steps: int) -> Iterator
         "scores beside the threshold": _beside_the_threshold(model),
         "the kernel's edges": (placed(model, p, dice) for p in feature_points(model.kernel, dice)),
         "every logarithm": _logarithms(model, dice),
+        "growth across a gap": _growth_across_gaps(model),
+        "nearly at rest": _nearly_at_rest(model),
+        "a quiet drive's kernel state, changed": upset_kernel_states(model),
         "a random state": (random_step(model, dice) for _ in range(random_steps)),
     }.items():
         yield from (step_call(model, name, step) for step in steps)
-
-
-def any_number(dice: random.Random, bits: int) -> int:
-    """Of any magnitude, and often beside a power of two."""
-    width = dice.randint(0, bits)
-    if dice.random() < 0.4:
-        return min(max((1 << width) + dice.randint(-2, 1), 0), (1 << bits) - 1)
-    return dice.getrandbits(width)
-
-
-def largest_value(source: Input) -> int:
-    return min((1 << source.width) - 1, VALUE_MAX)
-
-
-def placed(model: Model, wanted: Mapping[int, int], dice: random.Random | None = None) -> Step:
-    """A step after which the features have the `wanted` values, as far as they can have them.
-
-    The others get random values, or zeros without `dice`.
-    """
-    state = _started(model, 0, dice)
-    pipeline, values, first = model.pipeline, [], 0
-    rings = window_rings(model)
-    for number, source in enumerate(pipeline.inputs):
-        own = {first + at: feature for at, feature in enumerate(source.features)}
-        first += len(own)
-        by_op = {f.op: wanted[index] for index, f in own.items() if index in wanted}
-        if MISSING in by_op.values() and (
-            max(by_op.values()) < 0 or min(by_op.get(op, 0) for op in (*_FADING, Op.WINDOW)) < 0
-        ):
-            values.append(None)  # an input that was never seen
-            continue
-        growth = max(by_op.get(Op.DELTA, 0), 0)
-        value = growth + (any_number(dice, 12) if dice else 0)
-        value = by_op.get(Op.LEVEL, _with_code(by_op.get(Op.LOG_LEVEL), value))
-        values.append(None if value < 0 else min(value, largest_value(source)) << source.shift)
-        write32(
-            state, INPUTS_WORD + 2 * number, max(min(value, largest_value(source)) - growth, 0) + 1
-        )
-        for index, feature in own.items():
-            target = max(wanted.get(index, any_number(dice, 12) if dice else 0), 0)
-            if feature.op in _FADING:
-                target = min(target + (OCTAVE >> feature.span), FEATURE_MAX)
-            elif feature.op == Op.SINCE:
-                target = max(target - 1, 0)
-            elif feature.op == Op.WINDOW:
-                # The head's slot, which the next tick keeps, holds the whole sum.
-                state[rings[index] + 1] = max(target - growth, 0)
-                state[rings[index] + WINDOW_HEADER_WORDS] = max(target - growth, 0)
-            state[pipeline.features_word + index] = target
-    return Step(state, 1, values)
-
-
-def random_step(model: Model, dice: random.Random) -> Step:
-    last = any_number(dice, 32)
-    state = _started(model, last, dice)
-    state[STARTED_WORD] = int(dice.random() < 0.95)
-    values: list[int | None] = []
-    for number, source in enumerate(model.pipeline.inputs):
-        before = min(any_number(dice, min(source.width, 31)), VALUE_MAX)
-        write32(state, INPUTS_WORD + 2 * number, (before + 1) * (dice.random() < 0.9))
-        moved = before + dice.choice((0, -1, 1, any_number(dice, 8), any_number(dice, 31)))
-        field = min(max(moved, 0), (1 << source.width) - 1) << source.shift
-        around = dice.getrandbits(48) & ~(((1 << source.width) - 1) << source.shift)
-        values.append(dice.choice((None, any_number(dice, 48), field | around, *[field] * 4)))
-    for index in range(len(model.pipeline.features)):
-        state[model.pipeline.features_word + index] = any_number(dice, dice.choice((12, 13, 15)))
-    for index, ring in window_rings(model).items():
-        span = model.pipeline.features[index][1].span
-        slots = [any_number(dice, 15) for _ in range(span)]
-        state[ring] = dice.randrange(span + 2)
-        write32(state, ring + 1, sum(slots))
-        state[ring + WINDOW_HEADER_WORDS : ring + WINDOW_HEADER_WORDS + span] = slots
-    gap = dice.choice((1, 1, dice.randint(-1, 9), any_number(dice, 9), dice.choice(GAPS)))
-    return Step(state, (last + gap) & TICK_MAX, values)
-
-
-def _started(model: Model, tick: int, dice: random.Random | None) -> list[int]:
-    """With `dice`, the votes are random, and so is the kernel's state half of the time."""
-    state = [0] * model.state_words
-    state[STARTED_WORD] = 1
-    write32(state, TICK_WORD, tick)
-    if dice:
-        scores = [0, *(dice.getrandbits(32) for _ in range(2)), 1 << 31]
-        for word in range(model.alarm_word, model.kernel_word, 2):
-            write32(state, word, max(dice.choice(scores) + dice.randint(-1, 1), 0))
-        bits = dice.choice((0, 0, 0, 3, 12, 16))
-        for word in range(model.kernel_word, model.state_words if bits else 0):
-            state[word] = any_number(dice, bits)
-    return state
-
-
-def window_rings(model: Model) -> dict[int, int]:
-    """The first word of each window's ring, by feature."""
-    rings, word = {}, model.pipeline.windows_word
-    for index, (_, feature) in enumerate(model.pipeline.features):
-        if feature.op == Op.WINDOW:
-            rings[index] = word
-            word += WINDOW_HEADER_WORDS + feature.span
-    return rings
-
-
-def _with_code(code: int | None, otherwise: int) -> int:
-    """Codes are sparse at the low end. One that cannot occur gives the value below it."""
-    if code is None or code <= 0:
-        return otherwise if code is None else code
-    value = least_with_code(code)
-    return value - (log_code(value) > code)
 
 
 def _beyond_48_bits(model: Model) -> Iterator[Step]:
@@ -193,7 +61,7 @@ def _beside_the_threshold(model: Model) -> Iterator[Step]:
 def _logarithms(model: Model, dice: random.Random) -> Iterator[Step]:
     """Growth by every byte, which covers the table of leading zeros, and all of the log sums."""
     pipeline = model.pipeline
-    fading = [(i, f) for i, (_, f) in enumerate(pipeline.features) if f.op in _FADING]
+    fading = [(i, f) for i, (_, f) in enumerate(pipeline.features) if f.op in FADING]
     if not fading and all(feature.op != Op.LOG_LEVEL for _, feature in pipeline.features):
         return
     for number in range(256):
@@ -206,3 +74,60 @@ def _logarithms(model: Model, dice: random.Random) -> Iterator[Step]:
             code = event + (lead if number < 192 else -lead)
             step.state[pipeline.features_word + index] = max(code + (OCTAVE >> feature.span), 0)
         yield step._replace(values=values)
+
+
+def _growth_across_gaps(model: Model) -> Iterator[Step]:
+    """The faded sum and the new event's share each lie at zero or beside it."""
+    pipeline = model.pipeline
+    for feature in dict.fromkeys(f for _, f in pipeline.features if f.op in FADING):
+        words = [
+            pipeline.features_word + i for i, (_, f) in enumerate(pipeline.features) if f == feature
+        ]
+        loss_a_tick = OCTAVE >> feature.span
+        ways = {
+            (log_code(growth) if feature.op == Op.DECAY else LOG_ONE)
+            - max(log_code(elapsed) - LOG_ONE - feature.span * OCTAVE, 0): (elapsed, growth)
+            for elapsed in range(min(FEATURE_MAX // loss_a_tick - 1, 1 << 14), 0, -1)
+            for growth in (15, 1)
+        }
+        for near in (-OCTAVE, -1, 0, 1):
+            share = min(ways, key=lambda found: abs(found - near) + (found * near < 1) * bool(near))
+            elapsed, growth = ways[share]
+            for code in sorted({-1, 0, 1, 2, share - 1, share, share + 1}):
+                step = placed(model, {})
+                for word in words:
+                    step.state[word] = max(min(code + elapsed * loss_a_tick, FEATURE_MAX), 0)
+                values = [min(growth, largest_value(s)) << s.shift for s in pipeline.inputs]
+                yield Step(step.state, elapsed, values)
+
+
+def _nearly_at_rest(model: Model) -> Iterator[Step]:
+    """Optimised code skips an input that is all zeros, and must see any one thing that is not."""
+    rest = placed(model, {})
+    for word in range(INPUTS_WORD, model.pipeline.windows_word):
+        for value in (1, 2, 0x1000):
+            yield rest._replace(state=[*rest.state[:word], value, *rest.state[word + 1 :]])
+    for at in range(len(rest.values)):
+        for raw in (1, 1 << 32, 1 << 48):
+            yield rest._replace(values=[*rest.values[:at], raw, *rest.values[at + 1 :]])
+
+
+def upset_kernel_states(model: Model) -> Iterator[Step]:
+    """A kernel may keep its last result while nothing changes, and must bound whatever it finds."""
+    first, count = model.kernel_word, model.kernel.state_words
+    ticks = min(count + 2, SETTLING_STEPS)
+    for value in (0, 5) if count else ():
+        predictor = Predictor(model)
+        values = [min(value, largest_value(s)) << s.shift for s in model.pipeline.inputs]
+        for tick in range(ticks):
+            predictor.step(tick, values)
+        numbers = (
+            sign * (1 << bit) + by for sign in (1, -1) for bit in (0, 23) for by in (-1, 0, 1)
+        )
+        for number in (*numbers, SCORE_MAX, SCORE_MIN):
+            state = [*predictor.state, 0]
+            write32(state, first, number)
+            yield Step(state[:-1], ticks, values)
+        for kept in range(min(count, 5)):
+            state = predictor.state[: first + kept] + [0xFFFF] * (count - kept)
+            yield Step(state, ticks, values)

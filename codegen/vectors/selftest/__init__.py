@@ -7,7 +7,7 @@ from ....edge.health import TRIP_FAR_PPM
 from ....edge.model import Model
 from ...templating import render
 from . import twin
-from .cases import edge_probes, page_cases, saved_cases, tiny_model
+from .cases import edge_probes, page_cases, saved_cases, splices, tiny_model
 
 
 def selftest_source(model: Model, name: str, specialised: bool = False) -> str:
@@ -19,8 +19,18 @@ def _source(blob: bytes, name: str, specialised: bool) -> str:
     model = Model(blob)
     tiny = tiny_model(model)
     # A specialised step holds its numbers in code, so they are tested by what they do.
-    tables = ["inputs", "features", *["kernel_data"] * (not specialised)]
     probes = edge_probes(model) if specialised else []
+    calls = {
+        "STEP": "selftest_steps({})",
+        "STATE": "selftest_saved_state({})",
+        "ATA": "selftest_pages({}, false)",
+        "NVME": "selftest_pages({}, true)",
+        "RISK": f"selftest_risk({{}}, &{name}_model_risk)",
+        "HEALTH": "selftest_health({})",
+        "ENCODERS": "selftest_encoders({})",
+        "LOAD": "selftest_loader({})",
+    }
+    digests = twin.digests(model, specialised, probes)
     codes = [code for code in map(attribute_code, model.columns) if code]
     parts = {
         "STEP": True,
@@ -34,13 +44,16 @@ def _source(blob: bytes, name: str, specialised: bool) -> str:
         symbol=f"{name}_model",
         macro=f"{name.upper()}_MODEL",
         default_parts=[f"PREFAIL_SELFTEST_{part}" for part, is_on in parts.items() if is_on],
-        tables=tables,
+        parts=[
+            (part, call.format("selftest_begin(&test)"), digest)
+            for (part, call), digest in zip(calls.items(), digests, strict=True)
+        ],
+        specialised=specialised,
         probes=_rows(probes),
         saved_cases=_rows(saved_cases(model)),
         page_cases=_rows(page_cases(model)),
         blob=tiny.blob,
-        digests=[f"UINT32_C({digest:#010x})" for digest in twin.digests(model, tables, probes)],
-        seed=twin.SEED,
+        splices=b"".join(splices(tiny.blob)),
         steps=twin.STEPS,
         loaded_steps=twin.LOADED_STEPS,
         health_rounds=twin.HEALTH_ROUNDS,

@@ -1,19 +1,22 @@
 """The few cases that the self-test stores, because chance would seldom find them."""
 
 import random
+from functools import cache
 
-from ....edge.alarm import Alarm
 from ....edge.attributes import NVME, attribute_code
 from ....edge.fixed import log_code
 from ....edge.kernels.table import Table
 from ....edge.model import Model
-from ....edge.pipeline import Feature, Input, Op, Pipeline
+from ....edge.pipeline import Op
 from ....edge.state import saved_bytes
-from ..calls.miniatures import miniature
-from ..calls.risk import SMALL_TABLE
-from ..calls.steps import window_rings
+from ..calls.blobs import changed_blobs
+from ..calls.miniatures import PIPELINE, miniature
+from ..calls.risk import SMALL_TABLE, risk_loader_calls
+from ..calls.saved import CRC_BYTES
+from ..calls.states import window_rings
 from ..steering import least_with_code
 
+MAX_SPLICED_BYTES = 9
 MAX_PROBES = 256
 MAX_PAGE_IDS = 8
 RANDOM, SPARSE = 1, 2
@@ -32,8 +35,9 @@ def saved_cases(model: Model) -> list[Case]:
         return [(size + 2 * (count - words), 2, flip)] if flip < 256 else []
 
     return [
-        *((size, at, 1) for at in (0, 1, 2, 3, 7, 8, UNSEALED_AT)),
-        *((offered, 0, flip) for offered, flip in ((size, 0), (size - 1, 0), (15, 1))),
+        (15, 0, 0),  # the first case also has too little room to save
+        (size, 0, 0),
+        *((size, at, 1) for at in (1, 2, 7, 8, UNSEALED_AT)),
         *(case for count in (words + 1, model.alarm_word - 1, 0) for case in with_words(count)),
         *(with_words(model.alarm_word) if model.alarm_word < words else []),
     ]
@@ -46,12 +50,11 @@ def page_cases(model: Model) -> list[Case]:
     return [
         *[(RANDOM, _FIRST_SLOT, first, 0)] * 3,
         *((SPARSE, _LAST_SLOT - 6 * n, other, 0) for n, other in enumerate(others or [first])),
-        *((fill, 0, byte, 0) for fill in (0, 0xFF) for byte in (fill, 7)),
+        *((fill, 0, fill, 0) for fill in (0, 0xFF, 3)),
         (0, _FIRST_SLOT, 1, 0),
         (0, _PAST_THE_SLOTS, first, 0),
         (0xFE, _PAST_THE_SLOTS, first, 0),
         (0xFF, _LAST_SLOT, first, 0),
-        (0, 0, 0, 1),
         (SPARSE, _FIRST_SLOT, first, 1),
         (SPARSE, _FIRST_SLOT, first, 0x80),
     ]
@@ -78,12 +81,28 @@ def edge_probes(model: Model) -> list[Case]:
 
 
 def tiny_model(model: Model) -> Model:
-    """For the loader. Changing one byte gives it every kind of feature and of number."""
-    small = miniature(model)
-    inputs = (
-        Input("smart_5_raw", (Feature(Op.WINDOW, 1), Feature(Op.LOG_LEVEL)), 9, 39, lifetime=True),
-        Input("smart_7_raw", (Feature(Op.WINDOW, 2),), 32, 16),
-        Input("smart_9_raw", (Feature(Op.RISES),), 0, 32),
-    )
-    kernel = small.kernel if small else Table(())
-    return Model.assemble(Pipeline(inputs), kernel, Alarm(-129, 2, 2), risk=SMALL_TABLE)
+    """For the loader. A kernel that has no miniature leaves it to the table kernel."""
+    return (miniature(model) or Model.assemble(PIPELINE, Table(()))).with_risk(SMALL_TABLE)
+
+
+@cache
+def splices(blob: bytes) -> list[bytes]:
+    """The changes that turn this blob into those of `verify`'s that differ in only a few bytes."""
+    tiny, found, body = Model(blob), set[bytes](), blob[:-CRC_BYTES]
+    tables = ((call.name, call.blob) for call in risk_loader_calls(tiny.with_risk(None)))
+    for name, changed in (*changed_blobs(tiny), *tables):
+        other = changed[:-CRC_BYTES]
+        at = _alike(body, other)
+        kept = _alike(body[at:][::-1], other[at:][::-1])
+        old, new = body[at : len(body) - kept], other[at : len(other) - kept]
+        is_tried = len(old) == len(new) == 1 and new[0] in (old[0] - 1, 0, old[0] + 1)
+        is_dull = is_tried or name.startswith(("a kernel of", "a bit flipped"))
+        if not is_dull and len(new) <= MAX_SPLICED_BYTES and at < len(body) and other:
+            found.add(bytes([at, len(old), len(new)]) + new)
+    return sorted(found)
+
+
+def _alike(first: bytes, second: bytes) -> int:
+    """The length of their common opening."""
+    differences = (at for at, (a, b) in enumerate(zip(first, second, strict=False)) if a != b)
+    return next(differences, min(len(first), len(second)))

@@ -6,11 +6,12 @@ Each method matches the C function of the same name, where the comments are.
 from collections.abc import Callable, Sequence
 from functools import cache
 
+from ....edge.attributes import NVME, attribute_column
 from ....edge.fixed import signed32, write32
 from ....edge.health import HEALTH_BYTES, Health, Level, Policy
 from ....edge.model import Model
-from ....edge.pages import PAGE_BYTES
-from ....edge.pipeline import INPUTS_WORD, SCORE_WORD, STARTED_WORD
+from ....edge.pages import PAGE_BYTES, ata_values, nvme_values
+from ....edge.pipeline import INPUTS_WORD, SCORE_WORD
 from ....edge.predictor import Predictor
 from ....edge.risk import RiskTable
 from ....edge.state import save_state, saved_bytes
@@ -20,19 +21,19 @@ from ..calls.health import encoded, restored
 from ..calls.pages import read
 from ..calls.risk import risk_of
 from ..calls.saved import opened
-from .cases import RANDOM, SPARSE, UNSEALED_AT, Case, page_cases, saved_cases, tiny_model
+from .cases import RANDOM, SPARSE, UNSEALED_AT, Case, page_cases, saved_cases, splices, tiny_model
 
-SEED = 2463534242
 STEPS = 400
 LOADED_STEPS = 16
 HEALTH_ROUNDS = 96
 _MASK = 0xFFFF_FFFF
+_ONES = 0x0101_0101_0101_0101  # every byte starts as 1
 
 
-def digests(model: Model, tables: Sequence[str], probes: Sequence[Case]) -> list[int]:
+def digests(model: Model, specialised: bool, probes: Sequence[Case]) -> list[int]:
     """One for each part, in order."""
     parts: list[Callable[[Twin], None]] = [
-        lambda twin: twin.steps(tables, probes),
+        lambda twin: twin.steps(specialised, probes),
         Twin.saved_state,
         lambda twin: twin.pages(Function.READ_ATA),
         lambda twin: twin.pages(Function.READ_NVME),
@@ -60,10 +61,11 @@ def _loader_digest(blob: bytes) -> int:
 
 class Twin:
     def __init__(self, model: Model) -> None:
-        self.dice, self.digest, self.model = SEED, 0, model
-        self.state = [0] * (loaded_words(model) + 1)
-        self.values = [0] * (len(model.columns) + 1)
-        self.bytes = bytes(max(saved_bytes(model) + 2, PAGE_BYTES + 1))
+        self.dice = self.digest = _ONES & _MASK
+        self.model = model
+        self.state = [_ONES & 0xFFFF] * (loaded_words(model) + 1)
+        self.values = [_ONES] * (len(model.columns) + 1)
+        self.bytes = b"\1" * max(saved_bytes(model) + 2, PAGE_BYTES + 1)
 
     def roll(self) -> int:
         dice = self.dice ^ self.dice << 13 & _MASK
@@ -134,25 +136,28 @@ class Twin:
                     self.state[place] = value
                 self.step(0)
 
-    def steps(self, tables: Sequence[str], probes: Sequence[Case]) -> None:
+    def steps(self, specialised: bool, probes: Sequence[Case]) -> None:
         model = self.model
-        for table in tables:
-            self.fold(*getattr(model.fields, table))
-        self.fold(model.id, model.pipeline.cadence_seconds)
+        self.fold(*b"" if specialised else model.fields.kernel_data)
         for side in range(2):
-            self.state[STARTED_WORD] = 1
             write32(self.state, SCORE_WORD, model.alarm.threshold - side)
-            self.step(0)
+            self.step(_ONES & _MASK)
         self.probe_edges(probes)
+        for growth in range(256):
+            self.values[:-1] = [growth * (growth + 1) // 2] * len(model.columns)
+            self.step(growth)
         self.walk(STEPS)
 
+    def new_state(self, status: int) -> None:
+        self.fold_state(status)
+        words = self.model.state_words
+        self.state[:words] = [self.roll() & 0xFFFF for _ in range(words)]
+
     def saved_state(self) -> None:
-        model, words = self.model, self.model.state_words
-        for size, at, flip in saved_cases(model):
-            self.state[:words] = [self.roll() & 0xFFFF for _ in range(words)]
-            fits = size >= saved_bytes(model)
-            self.write(save_state(model, self.state[:words]) * fits)
-            self.fold(Status.OK if fits else Status.SPACE)
+        model = self.model
+        for number, (size, at, flip) in enumerate(saved_cases(model)):
+            self.write(save_state(model, self.state[: model.state_words]) if number else b"")
+            self.new_state(Status.OK if number else Status.SPACE)
             self.fold_bytes(saved_bytes(model) + 2)
             self.bytes = changed(self.bytes, at, self.bytes[at] ^ flip)
             if at != UNSEALED_AT:
@@ -160,7 +165,7 @@ class Twin:
             for function in (Function.CARRY_OVER, Function.RESTORE):
                 status, state = opened(function, model, self.bytes[:size])
                 self.state[: len(state)] = state
-                self.fold_state(status)
+                self.new_state(status)
 
     def make_page(self, case: Case) -> None:
         fill, half_at, byte, total = case
@@ -180,7 +185,7 @@ class Twin:
             self.fold(status, *(half for value in self.values for half in (value, value >> 32)))
 
     def risk(self, table: RiskTable) -> None:
-        self.fold(table.horizon_seconds)
+        self.fold(table.horizon_seconds, *table.entry_bytes())
         for asked in (0, *(number for entry in table.steps + table.thresholds for number in entry)):
             for below in (asked, asked - 1):
                 threshold = table.threshold_for(below & _MASK)
@@ -219,23 +224,38 @@ class Twin:
             self.fold(int.from_bytes(encoded(Function.ATA_STATUS, health, 0, b"")[1], "little"))
             for function in (found for found in Function if found > Function.ATA_STATUS):
                 self.make_page(case)
-                self.bytes = changed(self.bytes, PAGE_BYTES, 1)
                 status, page = encoded(function, health, case[2], self.bytes[:PAGE_BYTES])
                 self.write(page)
                 if function <= Function.WRITE_ATA_THRESHOLDS:
                     self.fold(status)
                 self.fold_bytes(PAGE_BYTES + 1)
 
+    def load(self, tiny: Model, splice: bytes) -> None:
+        at, removed, _, *new = splice
+        blob = tiny.blob[:at] + bytes(new) + tiny.blob[at + removed :]
+        status, model = loaded(resealed(blob) if at < len(tiny.blob) - 4 else blob)
+        self.fold(status)
+        if model and model.state_words <= loaded_words(tiny) and len(model.columns) <= 2:
+            self.model = model
+            self.fold(model.id ^ model.pipeline.cadence_seconds ^ model.alarm.threshold)
+            self.fold(model.risk_table != RiskTable())
+            self.risk(model.risk_table)
+            self.walk(LOADED_STEPS)
+
+    def every_code(self) -> None:
+        for number, case in enumerate(((SPARSE, 0, 5, 0), (RANDOM, 1, 1, 0), (RANDOM, 1, 0, 0))):
+            self.make_page(case)
+            ata, nvme = (decode(self.bytes[:PAGE_BYTES]) for decode in (ata_values, nvme_values))
+            for code in range(0x300):
+                found = ata if code <= NVME and number == 0 else nvme
+                value = found.get(attribute_column(code) or "", MISSING_RAW)
+                self.fold(Status.NO_DATA if value == MISSING_RAW else Status.OK, value, value >> 32)
+
     def loader(self) -> None:
-        blob, most_words = self.model.blob, loaded_words(self.model)
-        for at, byte in enumerate(blob):
+        tiny = self.model
+        for at, byte in enumerate(tiny.blob):
             for other in (byte - 1, 0, byte + 1):
-                damaged = changed(blob, at, other)
-                status, model = loaded(resealed(damaged) if at < len(blob) - 4 else damaged)
-                self.fold(status)
-                if model and model.state_words <= most_words:
-                    self.model = model
-                    self.fold(model.id ^ model.pipeline.cadence_seconds ^ model.alarm.threshold)
-                    self.fold(model.risk_table != RiskTable())
-                    self.risk(model.risk_table)
-                    self.walk(LOADED_STEPS)
+                self.load(tiny, bytes([at, 1, 1, other & 0xFF]))
+        for splice in splices(tiny.blob):
+            self.load(tiny, splice)
+        self.every_code()

@@ -1,0 +1,3 @@
+#pragma once
+typedef _Bool bool;
+enum { false, true };

@@ -1,0 +1,65 @@
+"""The self-test's C against its Python twin, and its cost on a small core."""
+
+import subprocess
+
+import pytest
+
+from prefail.codegen import export_c
+from prefail.edge import Model
+from prefail.edge.kernels import kernel_names
+from prefail.hw_sim import TargetOptions
+from prefail.hw_sim.emulation.image import build_image
+from prefail.hw_sim.emulation.machine import Machine
+from prefail.hw_sim.exported import exported_c
+from prefail.hw_sim.targets.cores import measure
+from prefail.hw_sim.toolchain import STRICT_FLAGS
+from support import GOLDEN, ROOT, tool
+
+pytestmark = pytest.mark.slow
+DEFAULT_MODEL = ROOT / "checkup" / "models" / "st4000dm000.pfm"
+
+
+def run_on_host(model, folder):
+    export = exported_c(model, TargetOptions(export=folder), folder)
+    sources = [folder / "selftest.c", *export.interface_sources(model)]
+    command = [tool("gcc"), *STRICT_FLAGS, *export.interface_flags(model), *sources]
+    subprocess.run([*command, "-o", folder / "selftest"], check=True)
+    return subprocess.run([folder / "selftest"], capture_output=True, text=True).stdout
+
+
+def on_core(model, core, folder, *flags):
+    export = exported_c(model, TargetOptions(), folder)
+    sources = [export.folder / "selftest.c", *export.interface_sources(model)]
+    flags = [*STRICT_FLAGS, *export.interface_flags(model), "-DPREFAIL_SELFTEST_NO_MAIN", *flags]
+    return Machine(build_image(core, sources, "smart_selftest", flags))
+
+
+@pytest.mark.parametrize("kernel", kernel_names())
+def test_every_part_passes_with_every_kernel(kernel, tmp_path):
+    model = Model.load(GOLDEN / f"kernel-{kernel}.pfm")
+    export_c(model, tmp_path, specialise=len(kernel) % 2 == 1)
+    assert run_on_host(model, tmp_path).startswith("ok")
+
+
+def test_the_default_models_selftest_fits_a_board(tmp_path):
+    model = Model.load(DEFAULT_MODEL)
+    machine = on_core(model, "cortex-m0", tmp_path)
+    assert machine.call() == 0
+    assert machine.image.flash_bytes - measure(model, []).machine.image.flash_bytes <= 2048
+    assert machine.instructions_max < 2_500_000 and machine.stack_bytes < 1024
+    assert not machine.image.variable
+
+
+def test_every_part_passes_on_a_big_endian_core(tmp_path):
+    flag = "-DPREFAIL_SELFTEST_PARTS=PREFAIL_SELFTEST_ALL"
+    assert on_core(Model.load(GOLDEN / "risk-v1.pfm"), "mips", tmp_path, flag).call() == 0
+
+
+def test_an_edge_moved_by_one_in_a_specialised_step_is_caught(tmp_path):
+    model = Model.load(DEFAULT_MODEL)
+    export_c(model, tmp_path, specialise=True)
+    header = tmp_path / "smart_model.h"
+    edge = f"{{{max(model.kernel.edges())[1]}u,"
+    assert edge in header.read_text()
+    header.write_text(header.read_text().replace(edge, edge.replace("u,", "u + 1u,")))
+    assert run_on_host(model, tmp_path).startswith("FAIL: part 1 ")
