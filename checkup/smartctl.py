@@ -104,7 +104,9 @@ class Smartctl:
         if report.protocol == NVME and report.values and log is not None:
             page = self._ask(device.name, report.device_type, "-l", f"nvmelog,{log:#x},0x200")
             report.values |= page.values
-        report.device = str(device)
+        # A scan that opens the drive names it by the type that it finds, as in sat+megaraid,0.
+        found = device._replace(type=report.device_type) if device.unprobed else device
+        report.device = str(found if "," in (device.type or "") else device)
         report.time = report.time or datetime.now().replace(microsecond=0)
         return report
 
@@ -118,7 +120,8 @@ class Smartctl:
             report = _report(self._run([*options, f"./{name}" if name.startswith("-") else name]))
         except subprocess.TimeoutExpired:
             report = Report(problem=f"smartctl gave no answer in {TIMEOUT_SECONDS} s")
-        report.device_type = kind or report.device_type
+        if not (kind and (report.device_type or "").endswith(kind)):
+            report.device_type = kind or report.device_type
         return report
 
     def _run(self, arguments: list[str]) -> subprocess.CompletedProcess[bytes]:

@@ -59,6 +59,19 @@ def counter(text: str) -> int | None:
     return int(re.sub("[^0-9]", "", grouped[0])) if grouped else None
 
 
+def whole_number(text: str) -> int | None:
+    """A count even if a spreadsheet rewrote it as 12.0, 1,234 or 1.2E+01, unless it is rounded."""
+    if text.isascii() and text.isdigit() and len(text) <= 40:
+        return int(text)
+    if plain := re.fullmatch(r"(\d{1,40}|\d{1,3}(?:[., '\xa0\u202f]\d{3})+)(?:[.,]00?)?", text):
+        return counter(plain[1])
+    if scaled := re.fullmatch(r"(\d)(?:[.,](\d{1,30}))?[eE]\+?(\d\d?)", text):
+        digits, places = scaled[1] + (scaled[2] or ""), int(scaled[3]) + 1
+        if places < 7 or len(digits) >= places:  # larger numbers get rounded
+            return int(digits.ljust(places, "0")[:places])
+    return None
+
+
 def whole_part(text: str) -> int | None:
     """Of a number with a decimal point or comma."""
     match = re.fullmatch(r"([0-9]{1,40})(?:[.,][0-9]*)?", text.strip())

@@ -18,6 +18,7 @@ ATTRLOG = re.compile(
     r'\d{1,3}"?\1["\s]*\d{1,3}"?\1["\s]*\d|'
     r'(?:critical|temperature|non|read|write|verify)[a-z-]*"?\1)'
 )
+REDATED_ATTRLOG = re.compile(r'"?\d[^;,\t\n]{3,30}(?:[;,\t]["\s]*\d+"?){3}')
 SMARTCTL = re.compile(
     r"^[ \t]*(smartctl (pre-|version )?\d|=== START OF |ID#\s+ATTRIBUTE_NAME|SMART overall-health"
     r"|SMART Health Status:|SMART/Health Information|Smart Log for NVME|critical_warning\s+:)",
@@ -65,8 +66,8 @@ COLLECTORS = {
     Format.CRYSTAL_DISK_INFO: r"^[> \t]*(CrystalDiskInfo \d|-- S\.M\.A\.R\.T\. --|ID Cur Wor Thr )",
     Format.EXPORTER: r"^[ \t]*(# (HELP|TYPE) smartctl_|smartctl_device\w*\{)",
     Format.TELEGRAF_LINES: r"^[> \t]*(smart_attribute|smart_device|smartctl\w*),\w+=",
-    Format.TELEGRAF_CSV: r"(?i)^(?=.*serial_no\b)(?=.*(raw_value|health_ok|\b_field)\b)"
-    r"(?=.*(measurement|exit_status)\b)",
+    Format.TELEGRAF_CSV: r"(?i)^(?=.*serial.?no\b)(?=.*(raw.?value|health.?ok|\b_field)\b)"
+    r"(?=.*(measurement|exit.?status)\b)",
 }
 
 
@@ -97,6 +98,11 @@ def format_of(source: Source, declared_encoding: str | None) -> Format:
         return Format.JSON
     if ATTRLOG.match(text):
         return Format.ATTRLOG
+    if "attrlog" in source.file_name and REDATED_ATTRLOG.match(text):
+        raise NotDriveData(
+            f"{source.name}: is a log of smartd whose times were rewritten, so that day and month "
+            "may be swapped; give the file as smartd wrote it"
+        )
     if re.match(r"(?:[ \t]*(?:%.*|```.*)?\n)*[ \t]*@relation", text, re.IGNORECASE):
         return Format.ARFF
     if SMARTCTL.search(text) or SMARTCTL_ANCHOR.search(text):

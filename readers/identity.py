@@ -5,6 +5,7 @@ import unicodedata
 
 BLANK_WORDS = {"", "na", "none", "null", "nan", "unknown", "redacted", "removed", "hidden"}
 BLANK_WORDS |= {"noinformationfound", "notavailable", "serialnumber"}
+SPREADSHEET_ERROR = re.compile(r"#(DIV/0!|N/A|NAME\?|NULL!|NUM!|REF!|VALUE!)")
 # What USB docks and RAID controllers give every drive behind them.
 FILLER = re.compile(r"(.)\1{3,}|0*1|volume\d+|0?123456789(0(12?)?|a(b(c(d(ef?)?)?)?)?)?0*")
 ROUNDED = re.compile(r"\d[.,]\d+E\+\d\d", re.IGNORECASE)
@@ -28,7 +29,7 @@ def tidied(text: str | None) -> str | None:
 
 def is_blank_serial(serial: str | None) -> bool:
     """Absent, struck out, or rounded by a spreadsheet that took it for a number."""
-    if serial is None or ROUNDED.fullmatch(serial):
+    if serial is None or ROUNDED.fullmatch(serial) or SPREADSHEET_ERROR.fullmatch(serial):
         return True
     key = squeezed(serial)
     return key in BLANK_WORDS or (len(key) >= 4 and not key.strip("x"))

@@ -18,6 +18,7 @@ MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
+COLOURS = re.compile(rb"\x1b\[[0-9;]*[A-Za-z]")
 STRAY_BYTES = re.compile("[\udc80-\udcff]+")
 # Western text has an accent here and there. Other scripts come in runs.
 OTHER_SCRIPT = re.compile("[\udc80-\udcff][^\x00-\x7f]{2}|[^\x00-\x7f]{2}[\udc80-\udcff]")
@@ -75,9 +76,9 @@ def text_blocks(
 
 
 def text_lines(source: Source, declared: str | None) -> Iterator[str]:
-    """Each line with its line feed."""
+    """Each line with its line feed, and without a terminal's colours."""
     for block in text_blocks(source, declared):
-        for line in block.splitlines(keepends=True):
+        for line in COLOURS.sub(b"", block).splitlines(keepends=True):
             yield line.decode()
 
 

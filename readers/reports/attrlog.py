@@ -6,14 +6,24 @@ from collections.abc import Iterator
 from datetime import date, datetime, timedelta
 
 from ...host.tally import Tally
-from ..field_names import NVME_NAMES, SAS_COUNTERS, SAS_OPERATIONS, counter, name_key, whole_part
+from ..field_names import (
+    NVME_NAMES,
+    SAS_COUNTERS,
+    SAS_OPERATIONS,
+    counter,
+    name_key,
+    whole_number,
+    whole_part,
+)
 from ..sources import Source
 from ..text import text_lines
 from . import ata_values
 from .report import ATA, NVME, SAS, Report
 
 # smartd turns each hyphen and space within these parts into an underscore.
-FILE_NAME = re.compile(r"(?:.*\.)?(?P<parts>\w+(?:-\w+)+)\.(?P<kind>ata|scsi|nvme)\.csv\b.*")
+FILE_NAME = re.compile(
+    r"(?:.*\.)?(?P<parts>\w+(?:-\w+)+)\.(?P<kind>ata|scsi|nvme)\.csv\b.*", re.IGNORECASE
+)
 SAS_NAMES = {
     "non_medium_errors": "sas_non_medium_errors",
     "temperature": "sas_temperature",
@@ -48,10 +58,10 @@ def attrlog_reports(source: Source, encoding: str | None, tally: Tally) -> Itera
 
 def _identity(file_name: str) -> tuple[str | None, str | None]:
     match = FILE_NAME.fullmatch(file_name)
-    if not match or "attrlog" not in file_name:
+    if not match or "attrlog" not in file_name.lower():
         return None, None
     parts = match["parts"].split("-")
-    if match["kind"] == "nvme":  # a namespace may follow
+    if match["kind"].lower() == "nvme":  # a namespace may follow
         return parts[0], parts[1]
     return " ".join(parts[:-1]), parts[-1]
 
@@ -89,7 +99,9 @@ def _report(cells: list[str]) -> Report:
         raise ValueError("the line has no values")
     if cells[0].isdigit():
         report = Report(protocol=ATA)
-        numbers = list(map(int, cells))
+        numbers = [number for cell in cells if (number := whole_number(cell)) is not None]
+        if len(numbers) < len(cells):
+            raise ValueError("a value is no whole number")
         for attribute, current, raw in zip(numbers[::3], numbers[1::3], numbers[2::3], strict=True):
             ata_values.put_attribute(report, attribute, current, raw)
         ata_values.put_temperature(report)

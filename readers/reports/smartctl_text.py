@@ -15,8 +15,7 @@ from .self_tests import SelfTest
 
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 LONGEST_LINE = 400
-# Terminal colours, and the way in which rsyslog writes a tab or a carriage return.
-MARKUP = re.compile(r"\x1b\[[0-9;]*[A-Za-z]|#01[15]")
+ESCAPED_SPACE = re.compile("#01[15]")  # how rsyslog writes a tab or a carriage return
 BANNER = re.compile(r"smartctl (pre-|version )?\d|Smart Log for NVME")
 INFORMATION = "=== START OF INFORMATION"
 ATTRIBUTE = re.compile(
@@ -59,7 +58,7 @@ def text_reports(lines: Iterable[str], tally: Tally) -> Iterator[Report]:
     informed: set[str] = set()
     any_report, latest = False, ""
     for raw_line in lines:
-        writer, line = prefixes.split(" ".join(MARKUP.sub(" ", raw_line).split()))
+        writer, line = prefixes.split(" ".join(ESCAPED_SPACE.sub(" ", raw_line).split()))
         information = line.startswith(INFORMATION)
         starts = BANNER.match(line) or (information and latest in informed)
         if writer and writer not in sections and not starts:

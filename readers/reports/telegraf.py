@@ -11,7 +11,8 @@ from typing import Any
 
 from ...edge.errors import PrefailError
 from ...host.tally import Tally
-from ..field_names import counter, name_key
+from ..field_names import name_key, whole_number
+from ..identity import is_placeholder_serial
 from .ata_names import attribute_id
 from .draft import Draft, utc_time
 from .report import ATA, NVME, SAS, Report
@@ -79,7 +80,7 @@ def csv_points(lines: Iterable[str], place: str, tally: Tally) -> Iterator[Point
     header: list[str] = []
     separator = ","
     for line in lines:
-        if re.search(r"(?i)serial(?:_no)?\b", line) and not line.startswith("#"):
+        if re.search(r"(?i)serial[ _]?no\b", line) and not line.startswith("#"):
             separator = max(",;\t|", key=line.count)
             keys = map(name_key, next(csv.reader([line], delimiter=separator)))
             header = [re.sub("^(tag|field)_(?=.)", "", key) for key in keys]
@@ -98,6 +99,9 @@ def csv_points(lines: Iterable[str], place: str, tally: Tally) -> Iterator[Point
             value = point.pop("value", "")
             point[point.pop("field")] = value
         point["time"] = point.get("timestamp") or point.get("time", "")
+        if point["time"].isalpha():
+            tally["rows of Telegraf's CSV without a time skipped"] += 1
+            continue
         if point["time"] and not utc_time(point["time"]):
             raise PrefailError(
                 f"{place}: the time {point['time'][:40]!r} is neither ISO 8601 nor a whole Unix "
@@ -111,17 +115,18 @@ def telegraf_reports(points: Iterable[Point], place: str) -> Iterator[Report]:
     drives: dict[tuple[str | None, ...], list[tuple[datetime | None, Point]]] = {}
     for point in points:
         serial = point.get("serial_no") or point.get("serial")
-        # The `smartctl` input has no device tag: it uses `name`, but for attributes too.
-        device = point.get("device") or (None if serial else point.get("name"))
-        drive = (point.get("host"), device, serial, point.get("model"))
+        drive = (
+            point.get("host"),
+            serial,
+            point.get("device") if is_placeholder_serial(serial) else None,
+        )
         drives.setdefault(drive, []).append((utc_time(point["time"]), point))
     drafts: list[Draft] = []
-    for (host, device, serial, _), timed in drives.items():
-        series = (place, host, device or serial)
+    for (host, serial, _), timed in drives.items():
         last: Draft | None = None
         for time, point in sorted(timed, key=lambda pair: pair[0] or datetime.min):
             if last is None or (time and time - (last.time or datetime.min) >= ONE_READING):
-                drafts.append(last := Draft(time, series))
+                drafts.append(last := Draft(time, (place, host, point.get("device") or serial)))
                 last.set("serial_number", serial)
             _add(last, point)
     # Some points of a drive lack its name, because Telegraf made them before it had read that.
@@ -172,6 +177,5 @@ def _add_attribute(draft: Draft, number: int, point: Point, numbers: dict[str, i
 
 
 def _number(text: str) -> int | None:
-    """Line protocol ends an integer with i or u; a spreadsheet may group or extend its digits."""
-    whole = re.fullmatch(r"(\d{1,30}|\d{1,3}(?:[., '\xa0\u202f]\d{3})+)(?:[iu]|[.,]00?)?", text)
-    return counter(whole[1]) if whole else None
+    """Line protocol ends an integer with i or u."""
+    return whole_number(text.rstrip("iu"))

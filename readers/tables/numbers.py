@@ -13,8 +13,8 @@ MISSING = ["", "?", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none", "<na>
 EXPONENT = r"(?:e[-+]?\d+)?"
 GROUPED = r"[1-9]\d{0,2}(?:G\d{3})+|[1-9]\d?(?:G\d\d)+G\d{3}"  # the second is India's
 FORMS = {
-    mark: rf"^[-+]?(?:\d+|{GROUPED.replace('G', group)})(?:{point}\d*)?{EXPONENT}$"
-    rf"|^[-+]?{point}\d+$"
+    mark: rf"^[-+]?(?:\d+|{GROUPED.replace('G', group)})(?:{point}\d*)?$"
+    rf"|^[-+]?\d+(?:{point}\d*)?{EXPONENT}$|^[-+]?{point}\d+$"
     for mark, point, group in (("point", r"\.", ","), ("comma", ",", r"\."))
 }
 # Spreadsheets and printf cut large numbers to this many digits in exponent form.

@@ -245,6 +245,28 @@ def test_a_bad_checksum_is_found_in_the_original_output(tmp_path):
         read(saved(tmp_path, "a", ata_json(smartctl={"exit_status": 0, "output": [warning]})))
 
 
+@pytest.mark.parametrize(
+    ("name", "before", "after"),
+    [
+        ("alibaba.csv", "100.0", "1.000E+02"),
+        ("telegraf.csv", "4000787030016", "4.000787030016E+12"),
+        ("telegraf.csv", "21500", '"21,500"'),
+        ("telegraf.csv", "serial_no,exit_status,raw_value", "Serial No,Exit Status,Raw Value"),
+        ("telegraf.csv", "sda,Enabled,-,POSR-K", "SDA,Enabled,-,POSR-K"),
+        ("crystaldiskinfo.txt", "C5 200", "\x1b[33mC5\x1b[0m 200"),
+        ("attrlog.HGST_HUH728080ALE604-VKA0B00X.ata.csv", ";100;0;", ";1.00E+02;0.0;"),
+    ],
+)
+def test_a_resaved_file_reads_the_same(tmp_path, name, before, after):
+    text = field_file(name).read_text().replace(before, after)
+    assert read(saved(tmp_path, name.replace(".csv", ".CSV"), text)).equals(read(field_file(name)))
+
+
+def test_a_smartd_log_with_rewritten_times_says_so(tmp_path):
+    with pytest.raises(PrefailError, match="times were rewritten"):
+        read(saved(tmp_path, "attrlog.A-B.ata.csv", "10.06.2025 09:30:00;\t5;100;0;\n"))
+
+
 RECORD = Health(Level.WARNING, 40, 40, 7, 52_000).save()
 
 
