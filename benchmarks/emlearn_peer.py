@@ -1,8 +1,9 @@
-"""The same scikit-learn forests through emlearn and the trees kernel, on an emulated Cortex-M0.
+"""The same scikit-learn forests through emlearn and both forms of export, on a Cortex-M0.
 
     python benchmarks/emlearn_peer.py st4000dm000-2018.parquet --until 2018-05-31
 
 Both sides get features that are already computed, and are linked with only what they reach.
+The core is emulated.
 """
 
 import argparse
@@ -21,6 +22,11 @@ from sklearn.ensemble import RandomForestClassifier
 
 from prefail import edge
 from prefail.cli.printing import print_columns
+from prefail.codegen.c.specialised.plan import Plan
+from prefail.codegen.c.specialised.step import kernel_code
+from prefail.codegen.c.specialised.syntax import source as c_source
+from prefail.edge.pipeline import Pipeline
+from prefail.hw_sim.bounds import find_bound
 from prefail.hw_sim.emulation.image import build_image
 from prefail.hw_sim.emulation.machine import Machine
 from prefail.trainer import DataOptions
@@ -36,11 +42,16 @@ FORESTS = ((10, 5), (100, 8))
 LEVELS = ("-Os", "-O2", "-O3")
 READINGS = 1000
 LEAF_BITS = 8
-KERNEL = Path(edge.__file__).parent / "c" / "kernels" / "trees.c"
+RUNTIME = Path(edge.__file__).parent / "c"
+SPECIALISED_NAME, CLASS_ONLY_NAME = "Prefail specialised", "class only"
 
-OURS = """#include "{kernel}"
+TABLE_DRIVEN = """#include "kernels/trees.c"
 static const uint8_t forest[] = {{{data}}};
 int32_t entry(const int16_t *features) {{ return prefail_trees_score(forest, features, 0, 0); }}
+"""
+SPECIALISED = """#include "prefail_specialised.h"
+{kernel}
+int32_t entry(const int16_t *features) {{ return forest_kernel(features); }}
 """
 PROBABILITY = """#include "forest.h"
 int entry(const int16_t *in, float *out) {{ return forest_predict_proba(in, {count}, out, 2); }}
@@ -63,15 +74,21 @@ class Cost(NamedTuple):
     typical: float
     failing: float
     most: int
+    bound: float
     gap: float
 
 
-def builds(forest: RandomForestClassifier, folder: Path) -> Iterator[Build]:
+def builds(forest: RandomForestClassifier, pipeline: Pipeline, folder: Path) -> Iterator[Build]:
     ensemble, source = sklearn_ensemble(forest, missing=-1), folder / "entry.c"
     units = ensemble.units(LEAF_BITS)
-    data = ",".join(map(str, ensemble.rounded(units).to_bytes()))
-    source.write_text(OURS.format(kernel=KERNEL, data=data))
-    yield Build("Prefail", source, lambda score, _: score / units / len(ensemble.trees))
+    model = edge.Model.assemble(pipeline, ensemble.rounded(units))
+    code = kernel_code(Plan(model, "forest"))
+    for name, text in (
+        (SPECIALISED_NAME, SPECIALISED.format(kernel=c_source(code.definitions))),
+        ("Prefail table-driven", TABLE_DRIVEN.format(data=str([*model.fields.kernel_data])[1:-1])),
+    ):
+        source.write_text(text)
+        yield Build(name, source, lambda score, _: score / units / len(ensemble.trees))
     for method in ("inline", "loadable"):
         for leaf_bits, entry in ((LEAF_BITS, PROBABILITY), (0, CLASS_ONLY)):
             converted = emlearn.convert(forest, method=method, dtype="int16_t", leaf_bits=leaf_bits)
@@ -82,12 +99,12 @@ def builds(forest: RandomForestClassifier, folder: Path) -> Iterator[Build]:
                     f"emlearn {method}", source, lambda _, out: struct.unpack("<2f", out)[1]
                 )
             else:
-                yield Build(f"emlearn {method}, class only", source, None)
+                yield Build(f"emlearn {method}, {CLASS_ONLY_NAME}", source, None)
 
 
 def measure(build: Build, level: str, compiler: str, rows: NDArray, exact: NDArray) -> Cost:
     """The first half of `rows` are typical readings, and the second failing ones."""
-    flags = [level, f"-I{emlearn.includedir}", "-w", "-lm"]
+    flags = [level, f"-I{emlearn.includedir}", f"-I{RUNTIME}", "-w", "-lm"]
     image = build_image("cortex-m0", [build.source], "entry", flags, compiler)
     machine, gaps, means = Machine(image), [], []
     features, out = machine.allocate(rows[0].nbytes), machine.allocate(8)
@@ -100,22 +117,31 @@ def measure(build: Build, level: str, compiler: str, rows: NDArray, exact: NDArr
             means.append(machine.instructions_mean)
     failing = 2 * means[1] - means[0]
     name, gap = f"{build.name}, {level}", max(gaps, default=math.nan)
-    return Cost(name, image.flash_bytes, means[0], failing, machine.instructions_max, gap)
+    bound = find_bound(image).instructions or math.nan
+    return Cost(name, image.flash_bytes, means[0], failing, machine.instructions_max, bound, gap)
 
 
 def report(costs: list[Cost]) -> None:
-    heads = ("Build", "Flash", "Instructions", "on failing drives", "at most", "Largest gap")
-    rows = [
-        (c.name, *(f"{n:,.0f}" for n in c[1:5]), "-" if math.isnan(c.gap) else f"{c.gap:.4f}")
-        for c in costs
-    ]
+    def shown(number: float, layout: str) -> str:
+        return "-" if math.isnan(number) else format(number, layout)
+
+    heads = (
+        "Build",
+        "Flash",
+        "Instructions",
+        "on failing drives",
+        "at most",
+        "bound",
+        "Largest gap",
+    )
+    rows = [(c.name, *(shown(n, ",.0f") for n in c[1:6]), shown(c.gap, ".4f")) for c in costs]
     print_columns([heads, *rows])
-    peers = [cost for cost in costs[len(LEVELS) :] if not math.isnan(cost.gap)]
-    for ours in costs[: len(LEVELS)]:
-        flash, typical, failing = (ours[at] / min(peer[at] for peer in peers) for at in (1, 2, 3))
+    peers = [cost for cost in costs if CLASS_ONLY_NAME in cost.name]
+    for ours in (cost for cost in costs if cost.name.startswith(SPECIALISED_NAME)):
+        failing, most = (ours[at] / min(peer[at] for peer in peers) for at in (3, 4))
         print(
-            f"{ours.name}: {flash:.2f} of the smallest build's flash; {typical:.2f} of the"
-            f" fastest's instructions, {failing:.2f} on failing drives"
+            f"{ours.name}: {failing:.2f} of the fastest class-only build's instructions on failing"
+            f" drives, and {most:.2f} at most"
         )
 
 
@@ -129,7 +155,8 @@ def main() -> None:
     with open_fleet(args.data, DataOptions(until=args.until), BACKBLAZE_FIVE) as fleet:
         histories = fleet.gather()
     columns = [column for column in BACKBLAZE_FIVE if column in histories.attributes]
-    features = bulk_features(build_pipeline(histories, columns, FEATURES), histories)
+    pipeline = build_pipeline(histories, columns, FEATURES)
+    features = bulk_features(pipeline, histories)
     sample = sample_rows(histories, 14, 30, 300_000, seed=0)
     examples, random = features[sample.keep], np.random.default_rng(0)
     rows = np.vstack(
@@ -146,7 +173,7 @@ def main() -> None:
             report(
                 [
                     measure(build, level, args.compiler, rows, exact)
-                    for build in builds(forest, Path(folder))
+                    for build in builds(forest, pipeline, Path(folder))
                     for level in LEVELS
                 ]
             )

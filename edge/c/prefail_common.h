@@ -77,19 +77,6 @@ static inline int32_t prefail_saturate(uint32_t value)
     return value > 32767u ? PREFAIL_FEATURE_MAX : (int32_t)value;
 }
 
-/* The number of bits that are set. */
-static inline uint32_t prefail_count_ones(uint16_t word)
-{
-    static const uint8_t ones[16] PREFAIL_IN_FLASH = {
-        0u, 1u, 1u, 2u, 1u, 2u, 2u, 3u, 1u, 2u, 2u, 3u, 2u, 3u, 3u, 4u,
-    };
-    const uint32_t bits = word;
-    uint32_t count = PREFAIL_READ_U8(&ones[bits & 15u]);
-    count += PREFAIL_READ_U8(&ones[bits >> 4 & 15u]);
-    count += PREFAIL_READ_U8(&ones[bits >> 8 & 15u]);
-    return count + PREFAIL_READ_U8(&ones[bits >> 12]);
-}
-
 /* State holds a 32-bit number as two words, the low one first. */
 static inline uint32_t prefail_read32(const uint16_t *words)
 {

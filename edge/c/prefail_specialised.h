@@ -218,4 +218,17 @@ static PREFAIL_SHARED uint32_t prefail_add_square(uint32_t distance, int32_t coo
     return sum > PREFAIL_VALUE_MAX ? PREFAIL_VALUE_MAX : sum;
 }
 
+/* The number of bits that are set. */
+static PREFAIL_SHARED uint32_t prefail_count_ones(uint16_t word)
+{
+    static const uint8_t ones[16] PREFAIL_IN_FLASH = {
+        0u, 1u, 1u, 2u, 1u, 2u, 2u, 3u, 1u, 2u, 2u, 3u, 2u, 3u, 3u, 4u,
+    };
+    const uint32_t bits = word;
+    uint32_t count = PREFAIL_READ_U8(&ones[bits & 15u]);
+    count += PREFAIL_READ_U8(&ones[bits >> 4 & 15u]);
+    count += PREFAIL_READ_U8(&ones[bits >> 8 & 15u]);
+    return count + PREFAIL_READ_U8(&ones[bits >> 12]);
+}
+
 #endif

@@ -143,19 +143,20 @@ static int32_t advance(const process *chain, uint16_t *cells, bool running, uint
     const uint32_t last = chain->ages - 1u;
     int32_t exits[MAX_STATES];
     int32_t total = NEVER;
+    uint16_t *own = cells;
     uint32_t state, i;
     /* For the proof with Frama-C: `exits` is both set and read only when running. */
     /*@ split running; */
     for (state = 0u; running && state < states; state++) {
-        uint16_t *const own = &cells[state * chain->ages];
         int32_t leaving = NEVER;
         for (i = 0u; i < last; i++) {
             leaving = either(leaving, (int32_t)own[i] + cost_at(chain->leave, state * last + i));
         }
         exits[state] = either(leaving, own[last]);
+        own = &own[last + 1u];
     }
+    own = cells;
     for (state = 0u; state < states; state++) {
-        uint16_t *const own = &cells[state * chain->ages];
         const int32_t shown =
             symbol == BLANK ? 0 : cost_at(chain->emit, (symbol - 1u) * states + state);
         if (running) {
@@ -176,9 +177,10 @@ static int32_t advance(const process *chain, uint16_t *cells, bool running, uint
         for (i = 0u; i <= last; i++) {
             total = either(total, own[i]);
         }
+        own = &own[last + 1u];
     }
-    for (i = 0u; i < chain->cells; i++) {
-        cells[i] = to_cell((int32_t)cells[i] - total);
+    for (; cells != own; cells++) {
+        *cells = to_cell((int32_t)*cells - total);
     }
     return total;
 }

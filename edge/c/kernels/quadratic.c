@@ -68,13 +68,15 @@ static uint32_t count_anomalies(uint16_t *words, uint32_t window, uint32_t newes
     while (window != 0u) {
         const uint32_t width = window < WORD_BITS ? window : WORD_BITS;
         uint32_t bits = (uint32_t)*words << 1 | newest;
+        uint32_t ones;
         newest = bits >> WORD_BITS;
         bits &= (UINT32_C(1) << width) - 1u;
         *words = (uint16_t)bits;
         words++;
-        if (bits != 0u) {
-            count += prefail_count_ones((uint16_t)bits);
+        for (ones = 0u; bits != 0u && ones < width; ones++) {
+            bits &= bits - 1u;
         }
+        count += ones;
         window -= width;
     }
     return count;

@@ -52,7 +52,7 @@ static uint32_t height(uint32_t exponent)
     const uint32_t slot = exponent >> 7 & 31u;
     const uint32_t part = exponent & 127u;
     const uint32_t fine = height_table[slot] * (128u - part) + height_table[slot + 1u] * part;
-    return exponent >> 16 != 0u ? 0u : ((fine >> (6u + (exponent >> 12))) + 1u) >> 1;
+    return exponent > 0xFFFFu ? 0u : ((fine >> (6u + (exponent >> 12))) + 1u) >> 1;
 }
 
 static uint8_t place(const prefail_rom *axis, int32_t value)
