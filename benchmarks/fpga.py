@@ -73,7 +73,7 @@ def default_checks(model: Model, args: argparse.Namespace, folder: Path) -> int:
         print(f"{target}: {result.mismatches} mismatches in {real:,} real readings and hard cases")
         mismatches += result.mismatches
     with workspace(model, folder) as space:
-        synthesise(space, "smart_core")
+        synthesise(space, "core")
         netlist = [str(space.folder / name) for name in ("cells.v", "netlist.v")]
         verdict = bench(folder, "-g2012", "-DNO_ICE40_DEFAULT_ASSIGNMENTS", *netlist)
     print(f"Test bench on the netlist: {verdict}")

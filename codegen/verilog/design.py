@@ -10,11 +10,12 @@ from ...edge.model import Model
 from ..templating import check_name
 from .chain import chain_stage
 from .graph import graph_of
-from .pipeline import pipeline_stage
+from .pipeline import FixedPipeline
 from .quadratic import quadratic_stage
 from .radial import radial_stage
 from .ranks import ranks_stage
 from .stage import Memory, Stage, index_bits
+from .tables import Capacity
 from .walk import walk_stage
 
 DEFAULT_DRIVES, MAX_DRIVES = 16, 4096
@@ -22,15 +23,23 @@ LEAST_WORD_BITS = 4
 
 
 class Design:
-    def __init__(self, model: Model, name: str, drives: int = DEFAULT_DRIVES) -> None:
+    """With a `capacity`, the top levels on a bus have a loadable core in place of the fixed one."""
+
+    def __init__(
+        self,
+        model: Model,
+        name: str,
+        drives: int = DEFAULT_DRIVES,
+        capacity: Capacity | None = None,
+    ) -> None:
         check_name(name)
         if not 1 <= drives <= MAX_DRIVES:
             raise PrefailError(f"--drives {drives} is out of range; give 1 to {MAX_DRIVES}")
-        self.model, self.name, self.drives = model, name, drives
+        self.model, self.name, self.drives, self.capacity = model, name, drives, capacity
         self.drive_bits = index_bits(drives)
         self.feature_bits = index_bits(len(model.pipeline.features))
         self.word_bits = max(index_bits(model.state_words), LEAST_WORD_BITS)
-        self.pipeline = pipeline_stage(model, name, self.feature_bits, self.word_bits)
+        self.pipeline = FixedPipeline(model, self.feature_bits, self.word_bits)
         self.graph = graph_of(model.kernel)
         self.kernel = self._kernel_stage()
 
@@ -52,7 +61,7 @@ class Design:
 
     @property
     def memories(self) -> tuple[Memory, ...]:
-        return self.pipeline.memories + self.kernel.memories
+        return (self.pipeline.recipes, *self.kernel.memories)
 
     @property
     def cycles(self) -> int:

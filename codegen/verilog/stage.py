@@ -3,8 +3,15 @@
 import zlib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 from ..templating import comment
+
+MODULES_FOLDER = Path(__file__).parent / "modules"
+
+
+def module_source(module: str) -> str:
+    return (MODULES_FOLDER / f"{module}.v").read_text()
 
 
 def index_bits(count: int) -> int:

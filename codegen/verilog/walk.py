@@ -42,7 +42,7 @@ def walk_stage(graph: Graph, name: str, feature_bits: int, mixes: bool) -> Stage
     width = lanes * weight_bits + threshold_bits + 1 + 2 * (node_bits + feature_bits)
     memory = Memory("nodes", width, words)
     return Stage(
-        ("prefail_mixture", "prefail_walk") if mixes else ("prefail_walk",),
+        ("prefail_mixture",) * mixes + ("prefail_walk", "prefail_walker"),
         {
             "FILE": memory.path(name),
             "FIRST_FEATURE": graph.nodes[root].feature,

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from ...codegen.vectors.reference import Drive, Outcome, expected_outcomes
 from ...codegen.verilog.packets import ALARM, ERROR, Beat, Command, Turn, interleave, packet
+from ...edge.model import Model
 from ..target import Target
 from .simulator import build_simulator
 from .tools import finish
@@ -48,14 +49,8 @@ class Core(Target):
             if (outcome := _outcome(turn, own)) is None:
                 break
             outcomes[turn.drive].append(outcome)
-        for drive, known in zip(drives, outcomes, strict=True):
-            if len(known) < len(drive.readings):
-                # With no values to report, the fault is all that tells these from the right ones.
-                unanswered = list(expected_outcomes(self._design.model, drive))[len(known) :]
-                known += [outcome._replace(fault=stopped or "no answer") for outcome in unanswered]
-        if self._altered and (last := outcomes[-1]):
-            last[-1], self._altered = last[-1]._replace(fault=self._altered), None
-        return outcomes
+        altered, self._altered = self._altered, None
+        return completed(self._design.model, drives, outcomes, stopped, altered)
 
     def costs(self) -> dict[str, int | float]:
         return {
@@ -89,6 +84,24 @@ class Core(Target):
             self._most_cycles = max(self._most_cycles, int(counts[3]))
         fault = re.search(r"^fault (.+)$", printed, re.MULTILINE)
         return fault[1] if fault else None
+
+
+def completed(
+    model: Model,
+    drives: Sequence[Drive],
+    outcomes: list[list[Outcome]],
+    stopped: str | None,
+    altered: str | None,
+) -> list[list[Outcome]]:
+    """With a fault for each reading that a stopped run left out, and one for an altered memory."""
+    for drive, known in zip(drives, outcomes, strict=True):
+        if len(known) < len(drive.readings):
+            # With no values to report, the fault is all that tells these from the right ones.
+            unanswered = list(expected_outcomes(model, drive))[len(known) :]
+            known += [outcome._replace(fault=stopped or "no answer") for outcome in unanswered]
+    if altered and (last := outcomes[-1]):
+        last[-1] = last[-1]._replace(fault=altered)
+    return outcomes
 
 
 def _answers(data: bytes) -> Iterator[_Answer]:

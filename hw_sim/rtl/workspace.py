@@ -5,12 +5,14 @@ import shutil
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import fields
 from pathlib import Path
 from typing import NamedTuple
 
 from ...codegen.templating import DEFAULT_NAME
 from ...codegen.verilog.design import Design
 from ...codegen.verilog.export import design_files
+from ...codegen.verilog.tables import Capacity
 from ...edge.errors import PrefailError
 from ...edge.model import Model
 from ...host.files import write_folder
@@ -22,11 +24,18 @@ class Workspace(NamedTuple):
 
     @property
     def sources(self) -> list[str]:
-        names = (self.folder / f"{self.design.name}.f").read_text(errors="replace").split()
+        return self.sources_of("core")
+
+    def sources_of(self, top: str) -> list[str]:
+        """The files of a top level: core, uart, axi or wishbone."""
+        listing = self.design.name + ("" if top in ("core", "uart") else f"_{top}") + ".f"
+        if not (self.folder / listing).is_file():
+            raise PrefailError(f"{listing}: is missing; export the model again")
+        names = (self.folder / listing).read_text(errors="replace").split()
         for name in names:
             if not re.fullmatch(r"\w[\w.]*\.v", name, re.ASCII):
                 raise PrefailError(
-                    f"{self.design.name}.f: {name!r} is not a Verilog file in its folder;"
+                    f"{listing}: {name!r} is not a Verilog file in its folder;"
                     " export the model again"
                 )
         return names
@@ -46,29 +55,51 @@ class Workspace(NamedTuple):
 
 @contextmanager
 def workspace(
-    model: Model, export: str | Path | None = None, name: str = "*"
+    model: Model,
+    export: str | Path | None = None,
+    name: str = "*",
+    capacity: Capacity | None = None,
+    may_load: bool = False,
 ) -> Iterator[Workspace]:
-    """Of the user's own export of this model under `name`, or else of a fresh one."""
-    design = Design(model, DEFAULT_NAME)
+    """Of the user's own export of this model under `name`, or else of a fresh one with `capacity`.
+
+    With `may_load`, the loadable export of another model will do.
+    """
+    design = Design(model, DEFAULT_NAME, capacity=capacity)
     with tempfile.TemporaryDirectory(prefix="prefail-") as scratch:
         if export is None:
             write_folder(scratch, design_files(design))
         else:
-            design = _design_in(Path(export), model, name)
-            needed = [f"{design.name}.f", *(m.file(design.name) for m in design.memories)]
-            for path in (*Path(export).glob("*.v"), *(Path(export) / file for file in needed)):
-                if not path.is_file():
-                    raise PrefailError(f"{path}: is missing; export the model again")
-                shutil.copyfile(path, Path(scratch) / path.name)
+            design = _design_in(Path(export), model, name, may_load)
+            _copy(Path(export), Path(scratch), design, may_load and bool(design.capacity))
         yield Workspace(Path(scratch), design)
 
 
-def _design_in(folder: Path, model: Model, pattern: str) -> Design:
-    for blob in sorted(folder.glob(f"{pattern}_model.pfm")):
+def _copy(export: Path, scratch: Path, design: Design, loads: bool) -> None:
+    needed = [f"{design.name}.f", *(memory.file(design.name) for memory in design.memories)]
+    paths = [path for kind in ("*.v", "*.f", "driver/*.h") for path in export.glob(kind)]
+    (scratch / "driver").mkdir()
+    for path in paths + [export / file for file in needed if not loads]:
+        if not path.is_file():
+            raise PrefailError(f"{path}: is missing; export the model again")
+        shutil.copyfile(path, scratch / path.relative_to(export))
+
+
+def _design_in(folder: Path, model: Model, pattern: str, may_load: bool) -> Design:
+    blobs = sorted(folder.glob(f"{pattern}_model.pfm"))
+    for blob in sorted(blobs, key=lambda blob: blob.read_bytes() != model.blob):
         name = blob.name.removesuffix("_model.pfm")
-        core = folder / f"{name}_core.v"
-        if core.is_file() and blob.read_bytes() == model.blob:
-            text = core.read_text(errors="replace")
-            if drives := re.search(r"\bDRIVES\s*=\s*([0-9]{1,9})\b", text):
-                return Design(model, name, int(drives[1]))
+        on_bus = _parameters(folder / f"{name}_axi.v")
+        limits = {field.name: on_bus.get(field.name.upper(), 0) for field in fields(Capacity)}
+        capacity = Capacity(**limits) if all(limits.values()) else None
+        drives = _parameters(folder / f"{name}_core.v").get("DRIVES")
+        if drives and (blob.read_bytes() == model.blob or (may_load and capacity)):
+            return Design(model, name, drives, capacity)
     raise PrefailError(f"{folder}: holds no Verilog export of this model; export it there first")
+
+
+def _parameters(source: Path) -> dict[str, int]:
+    """The defaults of a module's numeric parameters, as they now stand."""
+    text = source.read_text(errors="replace") if source.is_file() else ""
+    found = re.findall(r"parameter integer (\w+)\s*=\s*([0-9]{1,9})\b", text)
+    return {name: int(value) for name, value in found}

@@ -6,11 +6,13 @@ module prefail_decode #(
     parameter integer INPUT_BITS = 1,
     // A byte for each input, the first input leftmost.
     parameter [8*INPUTS-1:0] SHIFTS = 0,
-    parameter [8*INPUTS-1:0] WIDTHS = 48
+    parameter [8*INPUTS-1:0] WIDTHS = 48,
+    parameter [INPUTS-1:0] LIFETIMES = 0  // bit n: input n is a lifetime counter
 ) (
     input  wire [INPUT_BITS-1:0] index,
     input  wire [          47:0] raw,
-    output wire [          30:0] value
+    output wire [          30:0] value,
+    output wire                  is_lifetime
 );
   // Shifts and masks are constants, so they cost wires and no barrel shifter.
   wire [30:0] values[0:(1<<INPUT_BITS)-1];
@@ -25,6 +27,7 @@ module prefail_decode #(
   endgenerate
 
   assign value = values[index];
+  assign is_lifetime = LIFETIMES[index];
 endmodule
 
 `default_nettype wire

@@ -2,10 +2,15 @@
 //
 // Every op ends in the same log-domain sum of a `base` and an `extra`. Only the decayed sums use
 // both; the rest leave one at zero and pass through.
+//
+// What is subtracted is stored inverted, for an iCE40's carry chain would spend a cell on each bit
+// to invert it.
 `default_nettype none
 
 module prefail_feature_math #(
-    parameter [6:0] OPS = 7'h7f  // bit n: op n is in use. The others leave no logic.
+    // Bit n: op n is in use, and likewise a half-life of 2^n ticks. The others leave no logic.
+    parameter [6:0] OPS = 7'h7f,
+    parameter [8:0] HALF_LIVES = 9'h1ff
 ) (
     input wire clk,
     input wire rst,
@@ -23,6 +28,7 @@ module prefail_feature_math #(
     input wire        present,
     input wire        seen,
     input wire        restart,
+    input wire        grew,
     input wire [14:0] growth,
     input wire [14:0] window_total,
     input wire [15:0] previous,      // the feature after the last reading
@@ -42,35 +48,47 @@ module prefail_feature_math #(
 
   // Cycle 0: start the logarithm, and scale the elapsed time by the half-life.
   wire [ 6:0] asked = OPS & (7'd1 << op);
-  wire [22:0] scaled = {elapsed, 8'd0} >> half_life_log2;
   wire [13:0] logarithm;
   reg  [ 6:0] is;
-  reg  [15:0] fall;
+  reg  [22:0] scaled;
+  reg  [15:0] not_fall;
   reg  [ 5:0] half_life_code;
   reg  [13:0] elapsed_code;
 
+  wire [30:0] logged = {31{!issue}} & {16'd0, elapsed} | {31{issue && asked[LOG_LEVEL]}} & value
+                     | {31{issue && asked[DECAY]}} & difference;
+
+  integer h;
+  reg first;
+  always @* begin
+    {scaled, first} = {23'd0, 1'b1};
+    for (h = 0; h < 9; h = h + 1) begin
+      if (HALF_LIVES[h] && (first || half_life_log2 == h[3:0])) scaled = {elapsed, 8'd0} >> h;
+      if (HALF_LIVES[h]) first = 1'b0;
+    end
+  end
+
   prefail_log_code log_code (
       .clk  (clk),
-      .value(!issue ? {16'd0, elapsed} : asked[LOG_LEVEL] ? value : difference),
+      .value(logged),
       .code (logarithm)
   );
 
   always @(posedge clk) begin
     is <= asked;
-    fall <= {|scaled[22:15], scaled[14:0]};
+    not_fall <= ~{|scaled[22:15], scaled[14:0]};
     half_life_code <= {2'd0, half_life_log2} + LOG_ONE[13:8];
     if (log_elapsed) elapsed_code <= logarithm;
   end
 
   // Cycle 1: the base.
   wire decays = is[DECAY] || is[RISES];
-  wire grew = growth != 15'd0;
-  wire [16:0] decayed = {1'b0, previous} - {1'b0, fall};
+  wire [16:0] decayed = {1'b0, previous} + {1'b1, not_fall} + 1'b1;
   wire [16:0] quiet = {1'b0, previous} + {2'd0, elapsed};
   wire [6:0] gap_octaves = {1'b0, elapsed_code[13:8]} - {1'b0, half_life_code};
   reg [15:0] base;
-  reg [13:0] discount;
-  reg adds_logarithm, adds_one;
+  reg [13:0] not_discount;
+  reg adds, adds_one;
 
   always @(posedge clk) begin
     if (!present && !seen) base <= MISSING;
@@ -82,21 +100,22 @@ module prefail_feature_math #(
     else if (is[LEVEL]) base <= {1'b0, value[14:0] | {15{|value[30:15]}}};
     else base <= 16'd0;
 
-    adds_logarithm <= is[DECAY] && grew || is[LOG_LEVEL] && present;
-    adds_one <= is[RISES] && grew;
+    adds <= decays && grew || is[LOG_LEVEL] && present;
+    adds_one <= is[RISES];
     // Growth across a gap counts only for the share that one half-life would have seen.
-    discount <= decays && !gap_octaves[6] ? {gap_octaves[5:0], elapsed_code[7:0]} : 14'd0;
+    not_discount <= ~(decays && !gap_octaves[6] ? {gap_octaves[5:0], elapsed_code[7:0]} : 14'd0);
   end
 
   // Cycle 2: the extra.
-  wire [13:0] whole = adds_logarithm ? logarithm : adds_one ? LOG_ONE : 14'd0;
-  wire [14:0] share = {1'b0, whole} - {1'b0, discount};
+  wire [13:0] whole = logarithm | (adds_one ? LOG_ONE : 14'd0);
+  wire [14:0] share = {1'b0, whole} + {1'b1, not_discount} + 1'b1;
   reg  [15:0] held_base;
-  reg  [13:0] extra;
+  reg  [13:0] not_extra;
+  wire [13:0] extra = ~not_extra;
 
   always @(posedge clk) begin
     held_base <= base;
-    extra <= share[14] ? 14'd0 : share[13:0];
+    not_extra <= ~(share[14] || !adds ? 14'd0 : share[13:0]);
   end
 
   // Cycles 3 and 4: their sum. It cannot pass FEATURE_MAX, for a base near that is too far above

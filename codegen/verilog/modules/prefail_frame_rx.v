@@ -40,11 +40,14 @@ module prefail_frame_rx #(
       .data (octet)
   );
 
+  wire unused_busy;
+
   prefail_crc32 crc32 (
       .clk  (clk),
       .clear(closed),
       .valid(valid),
       .data (data),
+      .busy (unused_busy),
       .crc  (crc)
   );
 endmodule

@@ -50,11 +50,14 @@ module prefail_frame_tx #(
   );
 
   // Fed its own low byte, the register just shifts the next one down.
+  wire unused_busy;
+
   prefail_crc32 crc32 (
       .clk  (clk),
       .clear(state == OPEN),
       .valid(sent),
       .data (state == BODY ? data : crc[7:0]),
+      .busy (unused_busy),
       .crc  (crc)
   );
 endmodule

@@ -23,9 +23,11 @@ module prefail_log_add #(
     8'd3, 8'd3, 8'd2, 8'd2, 8'd2, 8'd2, 8'd2, 8'd2
   };
 
-  wire [  WIDTH:0] ahead = {1'b0, first} - {1'b0, second};
-  wire [WIDTH-1:0] distance = ahead[WIDTH] ? second - first : ahead[WIDTH-1:0];
-  wire             unused = &distance[4:0];
+  // Inverting a negative difference gives one less than the distance, which shows only where the
+  // distance is a whole number of slots.
+  wire [  WIDTH:0] ahead = {1'b0, first} + {1'b1, ~second} + 1'b1;
+  wire [WIDTH-6:0] slots = ahead[WIDTH-1:5] ^ {WIDTH - 5{ahead[WIDTH]}};
+  wire [      6:0] rounded = {1'b0, slots[5:0]} + {6'd0, ahead[WIDTH] && ahead[4:0] == 5'd0};
 
   reg  [WIDTH-1:0] larger;
   reg  [      5:0] slot;
@@ -33,8 +35,8 @@ module prefail_log_add #(
 
   always @(posedge clk) begin
     larger <= ahead[WIDTH] ? second : first;
-    slot   <= distance[10:5];
-    near   <= !larger_only && distance[WIDTH-1:11] == 0;
+    slot   <= rounded[5:0];
+    near   <= !larger_only && slots[WIDTH-6:6] == 0 && !rounded[6];
   end
 
   assign sum = larger + {{WIDTH - 8{1'b0}}, near ? TABLE[{~slot, 3'd0}+:8] : 8'd0};

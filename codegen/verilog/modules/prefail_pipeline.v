@@ -1,30 +1,44 @@
-// Everything around the kernel: the streams, each drive's state, decode, features and alarm.
+// Everything around the kernel: the streams, each drive's state, features and alarm.
+//
+// The model comes in through ports. A fixed core ties them to constants, and synthesis folds those
+// away. They may change only while `rst` is high.
 `default_nettype none
 
 module prefail_pipeline #(
-    parameter FEATURES_FILE = "",
     parameter integer DRIVES = 16,
     parameter integer DRIVE_BITS = 4,
-    parameter integer INPUTS = 1,
-    parameter [8*INPUTS-1:0] SHIFTS = 0,
-    parameter [8*INPUTS-1:0] WIDTHS = 48,
-    parameter [INPUTS-1:0] LIFETIMES = 0,
-    parameter integer FEATURES = 1,
+    parameter integer INPUT_BITS = 1,
     parameter integer FEATURE_BITS = 1,
-    parameter [6:0] OPS = 7'h7f,
-    parameter integer STATE_WORDS = 8,
     parameter integer WORD_BITS = 4,  // enough to number the state's words, and at least 4
-    parameter integer ALARM_WORD = 8,
-    parameter integer VOTES = 1,
-    parameter integer WINDOW = 1,
-    parameter signed [31:0] THRESHOLD = 0
+    // What the model can need. The rest leaves no logic.
+    parameter integer VALUE_BITS = 31,  // of a decoded value
+    parameter [6:0] OPS = 7'h7f,  // bit n: the feature op n
+    parameter [8:0] HALF_LIVES = 9'h1ff,  // bit n: a half-life of 2^n ticks
+    parameter integer WINDOW = 1  // the alarm's
 ) (
     input wire clk,
     input wire rst,
 
+    input wire [WORD_BITS-1:0] last_input,     // the number of inputs, less one
+    input wire [WORD_BITS-1:0] features_word,  // where parts of the state start
+    input wire [  WORD_BITS:0] alarm_word,
+    input wire [WORD_BITS-1:0] last_word,
+    input wire [          6:0] window,         // as for prefail_vote
+    input wire [          6:0] passes,
+    input wire                 from_below,
+    input wire [         31:0] threshold,
+    input wire                 keep_history,   // a reset then clears only the drives' scores
+
+    // As for prefail_features.
+    output wire [  INPUT_BITS-1:0] input_index,
+    input  wire [            30:0] decoded,
+    input  wire                    is_lifetime,
+    output wire [FEATURE_BITS-1:0] recipe_address,
+    input  wire [ 2*WORD_BITS+3:0] recipe,
+
     input  wire                  s_axis_tvalid,
     output wire                  s_axis_tready,
-    input  wire [          47:0] s_axis_tdata,
+    input  wire [          33:0] s_axis_tdata,
     input  wire                  s_axis_tuser,
     input  wire                  s_axis_tlast,
     input  wire [DRIVE_BITS-1:0] s_axis_tid,
@@ -73,10 +87,12 @@ module prefail_pipeline #(
   always @(posedge clk) begin
     write <= sequencer_write || features_write || kernel_write || vote_write;
     write_drive <= m_axis_tid;
-    if (features_busy) {write_word, write_data} <= {features_write_word, features_data};
-    else if (kernel_uses_state) {write_word, write_data} <= {kernel_word, kernel_data};
-    else if (vote_busy) {write_word, write_data} <= {vote_write_word, vote_data};
-    else {write_word, write_data} <= {sequencer_word, sequencer_data};
+    write_word <= features_busy ? features_write_word
+                : kernel_uses_state ? kernel_word
+                : vote_busy ? vote_write_word
+                : sequencer_word;
+    write_data <= sequencer_data | features_data | {16{kernel_write}} & kernel_data
+                | {16{vote_write}} & vote_data;
   end
 
   prefail_ram #(
@@ -95,84 +111,96 @@ module prefail_pipeline #(
   prefail_sequencer #(
       .DRIVES(DRIVES),
       .DRIVE_BITS(DRIVE_BITS),
-      .INPUTS(INPUTS),
-      .STATE_WORDS(STATE_WORDS),
-      .WORD_BITS(WORD_BITS),
-      .THRESHOLD(THRESHOLD)
+      .WORD_BITS(WORD_BITS)
   ) sequencer (
-      .clk       (clk),
-      .rst       (rst),
-      .s_valid   (s_axis_tvalid),
-      .s_ready   (s_axis_tready),
-      .s_data    (s_axis_tdata[33:0]),
-      .s_last    (s_axis_tlast),
-      .s_drive   (s_axis_tid),
-      .m_valid   (m_axis_tvalid),
-      .m_ready   (m_axis_tready),
-      .data      (m_axis_tdata),
-      .m_last    (m_axis_tlast),
-      .alarm     (m_axis_tuser[0]),
-      .error     (m_axis_tuser[1]),
-      .drive     (m_axis_tid),
-      .start     (start),
-      .elapsed   (elapsed),
-      .ended     (ended),
-      .raw_ready (raw_ready),
-      .scored    (scored),
-      .score     (score),
-      .word      (sequencer_word),
-      .read_data (read_data),
-      .write     (sequencer_write),
-      .write_data(sequencer_data)
+      .clk         (clk),
+      .rst         (rst),
+      .last_input  (last_input),
+      .alarm_word  (alarm_word),
+      .last_word   (last_word),
+      .threshold   (threshold),
+      .keep_history(keep_history),
+      .s_valid     (s_axis_tvalid),
+      .s_ready     (s_axis_tready),
+      .s_data      (s_axis_tdata),
+      .s_last      (s_axis_tlast),
+      .s_drive     (s_axis_tid),
+      .m_valid     (m_axis_tvalid),
+      .m_ready     (m_axis_tready),
+      .data        (m_axis_tdata),
+      .m_last      (m_axis_tlast),
+      .alarm       (m_axis_tuser[0]),
+      .error       (m_axis_tuser[1]),
+      .drive       (m_axis_tid),
+      .start       (start),
+      .elapsed     (elapsed),
+      .ended       (ended),
+      .raw_ready   (raw_ready),
+      .scored      (scored),
+      .score       (score),
+      .word        (sequencer_word),
+      .read_data   (read_data),
+      .write       (sequencer_write),
+      .write_data  (sequencer_data)
   );
 
+  // Values that a short packet lacks count as missing.
   prefail_features #(
-      .FILE(FEATURES_FILE),
-      .INPUTS(INPUTS),
-      .FEATURES(FEATURES),
+      .INPUT_BITS(INPUT_BITS),
       .FEATURE_BITS(FEATURE_BITS),
       .WORD_BITS(WORD_BITS),
-      .SHIFTS(SHIFTS),
-      .WIDTHS(WIDTHS),
-      .LIFETIMES(LIFETIMES),
-      .OPS(OPS)
+      .VALUE_BITS(VALUE_BITS),
+      .OPS(OPS),
+      .HALF_LIVES(HALF_LIVES)
   ) features (
-      .clk          (clk),
-      .rst          (rst),
-      .start        (start),
-      .elapsed      (elapsed),
-      .busy         (features_busy),
-      .done         (kernel_start),
-      // Values that a short packet lacks count as missing.
-      .raw_valid    (ended || s_axis_tvalid),
-      .raw_ready    (raw_ready),
-      .raw          (s_axis_tdata),
-      .raw_missing  (ended || s_axis_tuser),
-      .feature_valid(feature_valid),
-      .feature_index(feature_index),
-      .feature      (feature),
-      .read_word    (features_read_word),
-      .read_data    (read_data),
-      .write        (features_write),
-      .write_word   (features_write_word),
-      .write_data   (features_data)
+      .clk           (clk),
+      .rst           (rst),
+      .last_input    (last_input[INPUT_BITS-1:0]),
+      .features_word (features_word),
+      .start         (start),
+      .elapsed       (elapsed),
+      .busy          (features_busy),
+      .done          (kernel_start),
+      .raw_valid     (ended || s_axis_tvalid),
+      .raw_ready     (raw_ready),
+      .raw_missing   (ended || s_axis_tuser),
+      .input_index   (input_index),
+      .decoded       (decoded),
+      .is_lifetime   (is_lifetime),
+      .recipe_address(recipe_address),
+      .recipe        (recipe),
+      .feature_valid (feature_valid),
+      .feature_index (feature_index),
+      .feature       (feature),
+      .read_word     (features_read_word),
+      .read_data     (read_data),
+      .write         (features_write),
+      .write_word    (features_write_word),
+      .write_data    (features_data)
   );
 
   generate
     if (WINDOW > 1) begin : voting
+      wire votes = window != 7'd1;
+      wire vote_done;
+      wire [31:0] voted;
+      assign {scored, score} = votes ? {vote_done, voted} : {kernel_done, kernel_score};
+
       prefail_vote #(
-          .VOTES(VOTES),
           .WINDOW(WINDOW),
-          .ALARM_WORD(ALARM_WORD),
           .WORD_BITS(WORD_BITS)
       ) vote (
           .clk       (clk),
           .rst       (rst),
-          .start     (kernel_done),
+          .window    (window),
+          .passes    (passes),
+          .from_below(from_below),
+          .alarm_word(alarm_word[WORD_BITS-1:0]),
+          .start     (votes && kernel_done),
           .score     (kernel_score),
           .busy      (vote_busy),
-          .done      (scored),
-          .voted     (score),
+          .done      (vote_done),
+          .voted     (voted),
           .read_word (vote_read_word),
           .read_data (read_data),
           .write     (vote_write),
@@ -180,6 +208,7 @@ module prefail_pipeline #(
           .write_data(vote_data)
       );
     end else begin : no_voting
+      wire unused = &{window, passes, from_below};
       assign {scored, score} = {kernel_done, kernel_score};
       assign {vote_busy, vote_read_word, vote_write, vote_write_word, vote_data} = 0;
     end

@@ -1,17 +1,21 @@
-// The VOTES-th highest of a drive's last WINDOW kernel scores, the new one among them.
+// One of a drive's last `window` kernel scores, the new one among them: the `passes`-th highest,
+// or with `from_below` the `passes`-th lowest, so that the search starts from the nearer end.
 //
-// One pass over the state shifts the new score in. Each later pass finds the next score in order,
-// from whichever end is nearer. A pass takes 2 WINDOW + 2 cycles.
+// One pass over the state shifts the new score in. Each later pass finds the next score in order.
+// A pass takes 2 window + 2 cycles.
 `default_nettype none
 
 module prefail_vote #(
-    parameter integer VOTES = 2,
-    parameter integer WINDOW = 3,
-    parameter integer ALARM_WORD = 8,
+    parameter integer WINDOW = 3,  // the longest
     parameter integer WORD_BITS = 4
 ) (
     input wire clk,
     input wire rst,
+
+    input wire [          6:0] window,
+    input wire [          6:0] passes,
+    input wire                 from_below,
+    input wire [WORD_BITS-1:0] alarm_word,
 
     input  wire        start,
     input  wire [31:0] score,
@@ -25,28 +29,27 @@ module prefail_vote #(
     output reg  [WORD_BITS-1:0] write_word,
     output wire [         15:0] write_data
 );
-  localparam FROM_BELOW = 2 * VOTES > WINDOW + 1;
-  localparam integer PASSES = FROM_BELOW ? WINDOW + 1 - VOTES : VOTES;
-  localparam integer LAST_STEP = 2 * WINDOW + 1;
-  localparam integer STEP_BITS = $clog2(LAST_STEP + 1), PASS_BITS = $clog2(PASSES + 1);
+  localparam integer STEP_BITS = $clog2(2 * WINDOW + 2), PASS_BITS = $clog2((WINDOW + 3) / 2);
   localparam integer KEY_BITS = 32 + STEP_BITS;
   localparam [31:0] SIGN = 32'h8000_0000;  // kept scores count from the lowest, so 0 is "none yet"
-  localparam [31:0] FLIP = FROM_BELOW ? 32'hffff_ffff : 32'd0;
 
   reg [STEP_BITS-1:0] step;
   reg [PASS_BITS-1:0] pass;
   reg [31:0] entry;  // the last two words read
   reg [KEY_BITS-1:0] best, bound;
 
+  wire [31:0] flip = {32{from_below}};
+  wire [7:0] final_step = {window, 1'b1};
+  wire unused = &{final_step, passes};
   // A score's place in the window breaks ties, so that each pass moves on by exactly one.
-  wire [KEY_BITS-1:0] key = {entry ^ FLIP, step};
+  wire [KEY_BITS-1:0] key = {entry ^ flip, step};
   wire whole_entry = step[0] && step != 1;
-  wire last_step = step == LAST_STEP[STEP_BITS-1:0];
-  wire eligible = PASSES == 1 || pass == 1 || key < bound;
+  wire last_step = step == final_step[STEP_BITS-1:0];
+  wire eligible = passes == 7'd1 || pass == 1 || key < bound;
 
   assign write = busy && pass == 0 && step != 0 && !last_step;
   assign write_data = entry[15:0];
-  assign voted = best[KEY_BITS-1:STEP_BITS] ^ FLIP ^ SIGN;
+  assign voted = best[KEY_BITS-1:STEP_BITS] ^ flip ^ SIGN;
 
   always @(posedge clk) begin
     done <= 1'b0;
@@ -54,7 +57,7 @@ module prefail_vote #(
     if (!busy) begin
       {busy, step, pass} <= {start, {STEP_BITS + PASS_BITS{1'b0}}};
       entry <= score ^ SIGN;
-      read_word <= ALARM_WORD[WORD_BITS-1:0];
+      read_word <= alarm_word;
     end else begin
       step <= step + 1'b1;
       read_word <= read_word + 1'b1;
@@ -64,8 +67,8 @@ module prefail_vote #(
       if (last_step) begin
         step <= 0;
         pass <= pass + 1'b1;
-        read_word <= ALARM_WORD[WORD_BITS-1:0];
-        if (pass == PASSES[PASS_BITS-1:0]) {busy, done} <= 2'b01;
+        read_word <= alarm_word;
+        if (pass == passes[PASS_BITS-1:0]) {busy, done} <= 2'b01;
       end
     end
     if (rst) {busy, done} <= 2'b00;

@@ -6,8 +6,7 @@ import shutil
 import pytest
 from benches import run
 
-from prefail.codegen.verilog.export import MODULES_FOLDER
-from prefail.codegen.verilog.stage import hex_file, index_bits
+from prefail.codegen.verilog.stage import MODULES_FOLDER, hex_file, index_bits
 from prefail.hw_sim.rtl.tools import run_in
 from support import tool
 

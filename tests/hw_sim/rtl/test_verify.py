@@ -104,7 +104,7 @@ def test_synthesis_refuses_a_latch():
         source = space.folder / "prefail_log_code.v"
         source.write_text(source.read_text().replace("top_bit = 3'd0;", ""))
         with pytest.raises(PrefailError, match="dlatch"):
-            synthesise(space, "smart_core")
+            synthesise(space, "core")
 
 
 def test_a_design_far_too_large_is_refused_before_synthesis(tmp_path):
