@@ -6,6 +6,8 @@ This is the only module of the runtime that needs construct, and the others do n
 # The singletons of construct defeat the type checker.
 # pyright: reportOperatorIssue=false
 
+from typing import Any
+
 from construct import (
     Array,
     Bytes,
@@ -101,7 +103,7 @@ def write_ata_thresholds(attribute: int, page: bytes) -> bytes:
 
 def write_nvme_health(health: Health, page: bytes) -> bytes:
     """The drive's own SMART / Health log, with "reliability degraded" set after a trip."""
-    fields = NVME_HEALTH.parse(page)
+    fields: Any = NVME_HEALTH.parse(page)
     if health.level == Level.TRIPPED:
         fields.critical_warning |= RELIABILITY_DEGRADED
     return NVME_HEALTH.build(fields)
@@ -126,7 +128,7 @@ def _sense_code(health: Health) -> int:
 
 
 def _with_slot(page: bytes, slot: bytes) -> bytes:
-    fields = ATA_PAGE.parse(page)
+    fields: Any = ATA_PAGE.parse(page)
     ids = [taken[0] for taken in fields.slots]
     if not slot[0]:
         raise PrefailError("the id 0 marks an empty ATA slot; choose an attribute from 1 to 255")

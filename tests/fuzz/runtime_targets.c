@@ -91,7 +91,7 @@ void fuzz_kernel(uint8_t *data, size_t size)
         for (int step = 0; step < STEPS; step++) {
             for (size_t at = 0; at < data[1]; at++) {
                 const int32_t value = (int32_t)roll_below(16) - 1;
-                features[at] = (int16_t)(value < PF_FEATURE_MAX ? value : PF_FEATURE_MAX);
+                features[at] = (int16_t)(value < PREFAIL_FEATURE_MAX ? value : PREFAIL_FEATURE_MAX);
             }
             const uint32_t elapsed = step == 0 && !scrambled ? 0 : roll_below(15) | 1u;
             note((uint32_t)kernel->score(tables, features, state, elapsed));

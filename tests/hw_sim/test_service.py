@@ -1,6 +1,8 @@
 """The firmware in service: the latch, trials, which model starts, and the work of one poll."""
 
+import re
 import struct
+import subprocess
 import zlib
 
 import pytest
@@ -21,7 +23,8 @@ from prefail.hw_sim.link.framing import Deframer, frame
 from prefail.hw_sim.link.messages import Command, Form, ModelOrigin, StateOrigin, Status, Trait
 from prefail.hw_sim.link.remote_health import RemoteHealth
 from prefail.hw_sim.link.wire import LinkError
-from support import GOLDEN
+from prefail.hw_sim.toolchain import STRICT_FLAGS
+from support import GOLDEN, ROOT, tool
 
 GOLDEN_V1, GOLDEN_V2 = Geometry(64, 256, 512), Geometry(64, 256, 1024)
 
@@ -249,3 +252,12 @@ def test_a_port_of_the_first_release_compiles_unchanged_and_keeps_a_trip(tmp_pat
     device.load(FIRST)
     monitor(device, [TRIPS], start=9)
     assert level(restarted(board)) == Level.TRIPPED
+
+
+def test_the_guides_c_compiles_against_an_export(tmp_path):
+    export_c(FIRST, tmp_path)
+    guide = (ROOT / "docs/guides/firmware.md").read_text()
+    (tmp_path / "guide.c").write_text("".join(re.findall(r"^```c\n(.*?)^```", guide, re.M | re.S)))
+    command = [tool("gcc"), *STRICT_FLAGS, "-Iprefail", "-c", "guide.c"]
+    subprocess.run(command, cwd=tmp_path, check=True)
+    assert b"prefail_write_ata_data" in (tmp_path / "guide.o").read_bytes()
