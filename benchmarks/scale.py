@@ -1,52 +1,228 @@
-"""Time and peak memory of the commands on 5.5 and 55 million simulated readings.
+"""Speed and memory on large simulated fleets in daily files: the figures of the scale page.
 
-Usage: python benchmarks/scale.py [KIND]. It needs about 4 GB of temporary disk space.
+    python benchmarks/scale.py FOLDER growth      # a tenth of a billion readings, then a billion
+    python benchmarks/scale.py FOLDER polars daily cluster crashes
+
+The data stays in FOLDER for the next run. `growth` needs about 40 GB there; `--drives` shrinks it.
 """
 
+import argparse
+import json
 import os
 import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from datetime import timedelta
 from pathlib import Path
+from typing import NamedTuple
 
 import polars as pl
 
-DRIVES = (22_100, 221_000)
+from prefail.edge import Model
+from prefail.trainer.fleet.parquet_parts import join_parquet
+from prefail.trainer.fleet.simulator import START, simulate, simulated_parts
+
+DAYS = 1000
+BILLION_DRIVES = 1_100_000  # some fail or leave, so these give a billion readings
+FAILURE_RATE = 0.02
+DISTINCT_DRIVES = 110_000
+PREFAIL = (sys.executable, "-m", "prefail.cli")
+POLARS_ALONE = """
+import sys, polars as pl
+data, out, *columns = sys.argv[1:]
+rows = pl.read_parquet(data, columns=["serial_number", "date", "model", "failure", *columns])
+score = pl.sum_horizontal(columns).cast(pl.Int32, strict=False)
+rows.select("serial_number", "date", score=score, alarm="failure").write_parquet(out)
+"""
 
 
-def measure(*arguments: object) -> tuple[float, float]:
-    """Seconds and GiB."""
-    command = [sys.executable, "-m", "prefail.cli", *map(str, arguments)]
-    start = time.perf_counter()
-    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise SystemExit(f"failed: {' '.join(command)}")
-    return time.perf_counter() - start, usage.ru_maxrss / 2**20
+class Cost(NamedTuple):
+    seconds: float
+    cpu_seconds: float
+    gib: float
+
+    def __str__(self) -> str:
+        return f"{self.seconds:.2f} s ({self.cpu_seconds:.1f} s CPU), {self.gib:.2f} GiB"
+
+
+def measure(*command: object) -> Cost:
+    """Through a small launcher, for a child's peak memory starts at that of its parent."""
+    launcher = (
+        "import os, subprocess as s, sys, time; start = time.perf_counter();"
+        "_, status, used = os.wait4(s.Popen(sys.argv[1:], stdout=s.DEVNULL).pid, 0);"
+        "print(time.perf_counter() - start, used.ru_utime + used.ru_stime, used.ru_maxrss / 2**20);"
+        "sys.exit(status != 0)"
+    )
+    words = [sys.executable, "-S", "-c", launcher, *map(str, command)]
+    done = subprocess.run(words, capture_output=True, text=True)
+    if done.returncode:
+        raise SystemExit(f"failed: {command}\n{done.stderr}")
+    return Cost(*map(float, done.stdout.split()))
+
+
+def daily_files(folder: Path, drives: int) -> Path:
+    """Beyond DISTINCT_DRIVES the same histories recur under other serial numbers."""
+    place, distinct = folder / f"days-{drives}", min(drives, DISTINCT_DRIVES)
+    if not place.exists():
+        (partial := folder / "partial").mkdir(parents=True, exist_ok=True)
+        if drives > distinct:
+            for file in sorted(daily_files(folder, distinct).iterdir()):
+                day = pl.read_parquet(file)
+                suffixed = (pl.col("serial_number") + str(n) for n in range(drives // distinct))
+                pl.concat(map(day.with_columns, suffixed)).write_parquet(partial / file.name)
+        else:
+            whole = folder / "whole.parquet"
+            with whole.open("wb") as file:
+                join_parquet(map(_by_day, simulated_parts(drives, DAYS, FAILURE_RATE, 0)), file)
+            for first in range(0, DAYS, 100):
+                span = [START + timedelta(first + n) for n in (0, 99)]
+                rows = pl.scan_parquet(whole).filter(pl.col("date").is_between(*span)).collect()
+                for (day,), part in rows.partition_by("date", as_dict=True).items():
+                    part.write_parquet(partial / f"{day}.parquet")
+            whole.unlink()
+        partial.rename(place)
+    print(f"{place.name}: {pl.scan_parquet(place).select(pl.len()).collect().item():,} readings")
+    return place
+
+
+def _by_day(part: pl.DataFrame) -> bytes:
+    with tempfile.SpooledTemporaryFile() as file:
+        part.sort("date", maintain_order=True).write_parquet(file, row_group_size=50_000)
+        file.seek(0)
+        return file.read()
+
+
+def default_model(folder: Path) -> Path:
+    if not (model := folder / "default.pfm").exists():
+        simulate(3000).write_parquet(data := folder / "small.parquet")
+        measure(*PREFAIL, "train", data, "-o", model)
+    return model
+
+
+def growth(folder: Path, drives: int) -> None:
+    model, out, scratch = folder / "m.pfm", folder / "out.parquet", ("--scratch", folder)
+    small, large = (daily_files(folder, count) for count in (drives // 10, drives))
+    for command, before, after in (
+        ("train", (), ("-o", model)),
+        ("score", (model,), ("-o", out)),
+        ("evaluate", (model,), ()),
+        ("convert", (), ("-o", out)),
+    ):
+        one, ten = (
+            measure(*PREFAIL, command, *before, d, *after, *scratch) for d in (small, large)
+        )
+        ratios = f"{ten.seconds / one.seconds:.1f} ({ten.cpu_seconds / one.cpu_seconds:.1f} CPU)"
+        print(f"| `{command}` | {one} | {ten} | {ratios} |", flush=True)
+    out.unlink()
+
+
+def polars(folder: Path, drives: int) -> None:
+    """The best of three runs each, taken in turn."""
+    model, out = default_model(folder), folder / "out.parquet"
+    days, one_file = daily_files(folder, drives // 50), folder / "by-drive.parquet"
+    measure(*PREFAIL, "convert", days, "-o", one_file)
+    columns = dict.fromkeys(Model.load(model).columns)
+    for name, data in (("one file, by drive", one_file), ("daily files", days)):
+        ours = (*PREFAIL, "score", model, data, "-o", out)
+        theirs = (sys.executable, "-c", POLARS_ALONE, data, out, *columns)
+        runs = [(measure(*ours), measure(*theirs)) for _ in range(3)]
+        best, peer = map(min, zip(*runs, strict=True))
+        print(f"| {name} | {best} | {peer} | {best.seconds / peer.seconds:.2f} |", flush=True)
+
+
+def daily(folder: Path, _: int) -> None:
+    model, state, out = default_model(folder), folder / "fleet.pfs", folder / "out.parquet"
+    history, today = folder / "history.parquet", folder / "today.parquet"
+    for days in (2, 60):
+        measure(*PREFAIL, "simulate", "--drives", 330_000, "--days", days + 1, "-o", history)
+        day = pl.scan_parquet(history).filter(date=START + timedelta(days)).collect()
+        day.sample(fraction=1, shuffle=True, seed=0).write_parquet(today)
+        state.unlink(missing_ok=True)
+        command = (*PREFAIL, "score", model, "--state", state, "-o", out)
+        measure(*command, history, "--until", START + timedelta(days - 1))
+        stored, costs = state.read_bytes(), []
+        for _ in range(3):
+            state.write_bytes(stored)
+            costs.append(measure(*command, today))
+        print(f"{len(day):,} drives after {days} days: {min(costs)}; state {len(stored):,} bytes")
+
+
+@contextmanager
+def _two_workers(folder: Path) -> Iterator[tuple[str, list[subprocess.Popen[bytes]]]]:
+    from distributed import Client
+
+    (file := folder / "scheduler.json").unlink(missing_ok=True)
+    common = ["--host", "127.0.0.1", "--scheduler-file", file, "--no-dashboard"]
+    common += ["--dashboard-address", "127.0.0.1:0"]
+    worker = ["worker", "--nthreads", "1", "--no-nanny", "--local-directory", folder]
+    processes = [
+        subprocess.Popen([sys.executable, "-m", "dask", *role, *common], stderr=subprocess.DEVNULL)
+        for role in (["scheduler", "--port", "0"], worker, worker)
+    ]
+    try:
+        with Client(scheduler_file=str(file), set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=120)
+        yield json.loads(file.read_text())["address"], processes
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+def cluster(folder: Path, drives: int) -> None:
+    import psutil
+
+    data, model = daily_files(folder, drives // 10), default_model(folder)
+    for command, ending in ((("train", data), "pfm"), (("score", model, data), "parquet")):
+        local, remote = folder / f"local.{ending}", folder / f"remote.{ending}"
+        measure(*PREFAIL, *command, "-o", local)
+        with _two_workers(folder) as (address, processes):
+            on_cluster = (*PREFAIL, *command, "-o", remote, "--scheduler", address)
+            before = sum(sum(psutil.Process(p.pid).cpu_times()[:2]) for p in processes)
+            cost = measure(*on_cluster)
+            others = sum(sum(psutil.Process(p.pid).cpu_times()[:2]) for p in processes) - before
+            same = [remote.read_bytes() == local.read_bytes()]
+            with ThreadPoolExecutor(1) as aside:
+                running = aside.submit(measure, *on_cluster)
+                time.sleep(cost.seconds / 2)
+                processes[-1].kill()
+                running.result()
+            same.append(remote.read_bytes() == local.read_bytes())
+        share = cost.cpu_seconds / (cost.cpu_seconds + others)
+        print(f"`{command[0]}`: client {cost}, {share:.1%} of all CPU time;", end=" ")
+        print(f"the same bytes: {same[0]}, and with a worker killed: {same[1]}", flush=True)
+
+
+def crashes(folder: Path, _: int) -> None:
+    """Fresh processes, with shards made small and threads switched often, so that races show."""
+    model, data = default_model(folder), folder / "tiny.parquet"
+    simulate(200, 30).write_parquet(data)
+    code = (
+        "import sys, polars; sys.setswitchinterval(1e-5);"
+        "from prefail.trainer.fleet import shards; shards.SHARD_BYTES = 60_000;"
+        "from prefail.cli import main; sys.exit(main(sys.argv[1:]))"
+    )
+    commands = (("score", model), ("convert",), ("features",), ("evaluate", model))
+    runs = [[sys.executable, "-c", code, *commands[n % 4], data] for n in range(200)]
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        done = list(pool.map(lambda words: subprocess.run(words, capture_output=True), runs))
+    print(f"{sum(run.returncode != 0 for run in done)} crashes in {len(done)} runs")
 
 
 def main() -> None:
-    kind = ["--kind", sys.argv[1]] if len(sys.argv) > 1 else []
-    results: dict[str, list[tuple[float, float]]] = {}
-    with tempfile.TemporaryDirectory() as folder:
-        data, model, out = (Path(folder, name) for name in ("d.parquet", "m.pfm", "o.parquet"))
-        commands = {
-            "train": [data, "-o", model, *kind],
-            "score": [model, data, "-o", out],
-            "evaluate": [model, data],
-            "convert": [data, "-o", out],
-        }
-        for drives in DRIVES:
-            measure("simulate", "--drives", drives, "--failure-rate", "3%", "-o", data)
-            print(f"{pl.scan_parquet(data).select(pl.len()).collect().item():,} readings")
-            for name, arguments in commands.items():
-                results.setdefault(name, []).append(measure(name, *arguments))
-    print("| Command | Small | Large | Ratio |\n|---|---|---|---|")
-    for name, (small, large) in results.items():
-        cells = " | ".join("{:.1f} s, {:.2f} GiB".format(*run) for run in (small, large))
-        print(f"| `{name}` | {cells} | {large[0] / small[0]:.1f} |")
-    print(f"--help: {min(measure('--help')[0] for _ in range(5)):.2f} s")
+    parts = {part.__name__: part for part in (growth, polars, daily, cluster, crashes)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("parts", nargs="+", choices=parts)
+    parser.add_argument("--drives", type=int, default=BILLION_DRIVES)
+    args = parser.parse_args()
+    args.folder.mkdir(parents=True, exist_ok=True)
+    for name in args.parts:
+        parts[name](args.folder, args.drives)
 
 
 if __name__ == "__main__":

@@ -107,7 +107,7 @@ def upload(source: Path, url: str) -> None:
 
 def _located(url: str) -> tuple[Any, str]:
     scheme = re.split("::|://", url)[0]
-    if scheme in ("s3", "s3a") and "@" in url.split("/")[2]:
+    if scheme in ("s3", "s3a") and re.match(r"\w+://[^/]*(:.*)?@", url):
         raise PrefailError(
             f"{printable(url)}: S3 takes no credentials in a URL; set AWS_ACCESS_KEY_ID and"
             " AWS_SECRET_ACCESS_KEY, or AWS_PROFILE"

@@ -26,7 +26,8 @@ class Stored(NamedTuple):
 
     def load(self) -> Block:
         if is_url(self.file):
-            data = reach(self.file, lambda store, path: store.cat_file(path, self.start, self.end))
+            span = {"start": self.start, "end": self.end}
+            data = reach(self.file, lambda store, path: store.cat_file(path, **span))
         else:
             with Path(self.file).open("rb") as file:
                 file.seek(self.start)

@@ -1,23 +1,19 @@
-"""Shards, disk and a cluster change nothing, and an interruption leaves nothing."""
+"""Shards and the disk change nothing, and an interruption leaves nothing."""
 
 import gzip
-import json
-import os
 import resource
 import signal
-import socket
 import subprocess
 import sys
 import time
 from functools import partial
 
+import numpy as np
 import polars as pl
 import pyarrow.parquet
 import pytest
 
-from prefail.readers import limits
 from prefail.trainer import DataOptions, TrainOptions, convert, evaluate, score, train
-from prefail.trainer.fleet import blocks, shards, workers
 from prefail.trainer.fleet.fleet import Fleet
 from prefail.trainer.fleet.opening import open_fleet
 from prefail.trainer.fleet.output import write_table
@@ -26,27 +22,6 @@ from support import SIMULATED_CUT
 
 NB = TrainOptions(kind="nb", far=0.02)
 PREFAIL = [sys.executable, "-m", "prefail.cli"]
-
-
-@pytest.fixture
-def tiny_shards(monkeypatch):
-    monkeypatch.setattr(workers, "HELD_RUNS", 1)
-    monkeypatch.setattr(shards, "RUN_BYTES", 200_000)
-    monkeypatch.setattr(limits, "BATCH_ROWS", 9000)
-    monkeypatch.setattr(blocks, "PACKED_ROWS", 700)
-    monkeypatch.setattr(shards, "SHARD_BYTES", 400_000)
-
-
-@pytest.fixture(scope="module")
-def monthly_files(fleet, tmp_path_factory):
-    """The last month repeats the first month's rows, and the first lacks a column."""
-    folder = tmp_path_factory.mktemp("months")
-    months = fleet.with_columns(month=pl.col("date").dt.month()).partition_by("month")
-    months[-1] = pl.concat([months[-1], months[0]])
-    months[0] = months[0].drop("smart_5_raw")
-    for number, month in enumerate(months):
-        month.drop("month").write_parquet(folder / f"{number}.parquet")
-    return folder
 
 
 def test_results_from_disk_equal_those_from_memory(tiny_shards, monthly_files, fleet, tmp_path):
@@ -65,6 +40,32 @@ def test_sharding_changes_no_model_score_or_figure(trained, monthly_files, fleet
     assert train(monthly_files, NB, DataOptions(until=SIMULATED_CUT)).blob == model.blob
     assert score(model, monthly_files).equals(scores)
     assert evaluate(model, monthly_files).summary() == summary
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_any_split_of_shuffled_rows_is_cleaned_as_plain_polars_would(tiny_shards, tmp_path, seed):
+    random, count = np.random.default_rng(seed), 30_000
+    serials = [f"D{n}" + " x" * (n % 2) for n in random.zipf(1.2, count) % 900]
+    rows = pl.DataFrame(
+        {
+            "date": pl.Series(random.integers(19_000, 19_060, count), dtype=pl.Int32).cast(pl.Date),
+            "serial_number": serials,
+            "model": pl.Series(["M", None]).gather(random.integers(0, 2, count)),
+            "failure": pl.Series(random.random(count) < 0.002, dtype=pl.Int8),
+            "smart_5_raw": random.integers(
+                0, 1 << random.integers(1, 48, count // 1000).repeat(1000)
+            ),
+        }
+    ).with_columns(failure=pl.col("failure") * (pl.len().over("serial_number") < 200))
+    for number, part in enumerate(rows.iter_slices(int(random.integers(900, 4000)))):
+        part.write_parquet(tmp_path / f"{number:03}.parquet")
+    earlier_failures = (pl.col("failure").cum_sum() - pl.col("failure")).over("serial_number")
+    expected = (
+        rows.sort("serial_number", "date", "failure", maintain_order=True)
+        .unique(["serial_number", "date"], keep="last", maintain_order=True)
+        .filter(earlier_failures == 0)
+    )
+    assert convert(tmp_path).equals(expected)
 
 
 def test_a_large_fleet_is_fitted_on_a_bounded_sample(fleet_file, monkeypatch):
@@ -170,66 +171,3 @@ def test_a_full_disk_is_one_line_and_keeps_the_old_file(fleet_file, tmp_path, na
     assert (done.returncode, done.stderr.count("\n")) == (2, 1)
     assert "cannot be written" in done.stderr
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [(name, "old")]
-
-
-@pytest.fixture
-def cluster(tmp_path):
-    """A real scheduler and two worker processes, on loopback."""
-    file = tmp_path / "scheduler.json"
-    common = ["--host", "127.0.0.1", "--scheduler-file", file, "--no-dashboard"]
-    common += ["--dashboard-address", "127.0.0.1:0"]
-    worker = ["worker", "--nthreads", "1", "--no-nanny", "--local-directory", tmp_path]
-    processes = [
-        subprocess.Popen([sys.executable, "-m", "dask", *role, *common], stderr=subprocess.DEVNULL)
-        for role in (["scheduler", "--port", "0"], worker, worker)
-    ]
-    try:
-        from distributed import Client
-
-        with Client(scheduler_file=str(file), set_as_default=False) as client:
-            client.wait_for_workers(2, timeout=120)
-        yield json.loads(file.read_text())["address"], processes[1:]
-    finally:
-        for process in processes:
-            process.kill()
-            process.wait()
-
-
-@pytest.mark.slow
-def test_a_cluster_gives_the_same_bytes_though_a_worker_dies(
-    cluster, trained, monthly_files, fleet, tmp_path, request, monkeypatch
-):
-    address, workers = cluster
-    model = trained("nb")
-    scores, summary = score(model, fleet), evaluate(model, fleet).summary()
-    request.getfixturevalue("tiny_shards")
-    remote = DataOptions(scheduler=address, scratch=tmp_path)
-    until = DataOptions(scheduler=address, scratch=tmp_path, until=SIMULATED_CUT)
-    with open_fleet(monthly_files, remote) as opened:
-        assert set(opened.map(lambda _: os.getpid(), "")) == {worker.pid for worker in workers}
-    assert score(model, monthly_files, remote).equals(scores)
-    assert train(monthly_files, NB, until).blob == model.blob
-
-    def kill_after_the_first_result(results, description, total):
-        for result in results:
-            yield result
-            workers[0].kill()
-
-    monkeypatch.setattr("prefail.trainer.fleet.fleet.track", kill_after_the_first_result)
-    assert train(monthly_files, NB, until).blob == model.blob
-    assert workers[0].wait() == -signal.SIGKILL
-    assert score(model, monthly_files, remote).equals(scores)
-    assert evaluate(model, monthly_files, remote).summary() == summary
-
-
-@pytest.mark.parametrize("listens", [False, True])
-def test_a_port_with_no_scheduler_is_one_line(cli, fleet_file, monkeypatch, listens):
-    monkeypatch.setattr("prefail.trainer.fleet.cluster.CONNECT_SECONDS", 0.5)
-    with socket.socket() as port:
-        port.bind(("127.0.0.1", 0))
-        if listens:
-            port.listen()
-        address = f"tcp://127.0.0.1:{port.getsockname()[1]}"
-        status, _, err = cli("convert", fleet_file, "--scheduler", address)
-    assert status == 2
-    assert err.startswith("prefail: no Dask scheduler answers")

@@ -17,8 +17,10 @@ from prefail.edge import Model, Predictor, PrefailError
 from prefail.edge.kernels.trees import Split, Trees
 from prefail.host.tally import Tally
 from prefail.trainer import DataOptions, ReadOptions, evaluate, score
+from prefail.trainer.fleet import shards
 from prefail.trainer.fleet.histories import Histories
-from prefail.trainer.training.daily import checkpoint
+from prefail.trainer.training.daily import checkpoint, in_time
+from prefail.trainer.training.daily.learning import Learning
 from prefail.trainer.training.daily.run import learn
 from support import GOLDEN, ST4000, shared
 
@@ -48,6 +50,17 @@ def test_resuming_gives_the_bytes_of_one_run(fleet, whole, path):
         update = learn(path, days(fleet, first, end), far=0.05)
     assert path.read_bytes() == whole[1] and update.model.blob == whole[0].model.blob
     assert update.at_risk.equals(whole[0].at_risk)
+
+
+def test_streaming_a_span_at_a_time_gives_the_same_bytes(fleet, whole, path, monkeypatch):
+    monkeypatch.setattr(in_time, "SPAN_ROWS", 5000)
+    monkeypatch.setattr(in_time, "HELD_BYTES", 1000)
+    monkeypatch.setattr(shards, "SHARD_BYTES", 900_000)
+    sizes, feed = [], Learning.feed
+    monkeypatch.setattr(Learning, "feed", lambda s, h, t: sizes.append(len(h)) or feed(s, h, t))
+    learn(path, fleet, far=0.05)
+    assert path.read_bytes() == whole[1]
+    assert sum(sizes) == len(fleet) and max(sizes) < 5400
 
 
 def test_days_fed_again_change_nothing(fleet, whole, path):

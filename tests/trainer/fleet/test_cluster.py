@@ -1,0 +1,136 @@
+"""A real Dask scheduler and two worker processes, on loopback, against one machine."""
+
+import json
+import os
+import signal
+import socket
+import subprocess
+import sys
+from dataclasses import replace
+
+import pytest
+import s3_server
+import s3fs
+from distributed import Client
+from reading import ata_json
+
+from prefail.edge import PrefailError
+from prefail.readers.tables.batches import Reader
+from prefail.trainer import DataOptions, ReadOptions, TrainOptions, convert, evaluate, score, train
+from prefail.trainer.fleet import cluster as cluster_module
+from prefail.trainer.fleet.opening import open_fleet
+from support import SIMULATED_CUT
+
+NB = TrainOptions(kind="nb", far=0.02)
+
+
+@pytest.fixture(scope="module")
+def server():
+    with s3_server.serving() as running:
+        yield running
+
+
+@pytest.fixture
+def cluster(tmp_path_factory, server, monkeypatch):
+    """Its options and its workers. Each file is a task of its own."""
+    monkeypatch.setattr(cluster_module, "PARCEL_BYTES", 1)
+    for name, value in s3_server.environment(server.endpoint).items():
+        monkeypatch.setenv(name, value)
+    s3fs.S3FileSystem.clear_instance_cache()
+    folder = tmp_path_factory.mktemp("dask")
+    common = ["--host", "127.0.0.1", "--scheduler-file", folder / "address", "--no-dashboard"]
+    common += ["--dashboard-address", "127.0.0.1:0"]
+    worker = ["worker", "--nthreads", "1", "--no-nanny", "--local-directory", folder]
+    processes = [
+        subprocess.Popen([sys.executable, "-m", "dask", *role, *common], stderr=subprocess.DEVNULL)
+        for role in (["scheduler", "--port", "0"], worker, worker)
+    ]
+    try:
+        with Client(scheduler_file=str(folder / "address"), set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=120)
+        address = json.loads((folder / "address").read_text())["address"]
+        yield DataOptions(scheduler=address), processes[1:]
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("killed_while", ["cluster", "fleet"], ids=["reading", "scoring"])
+def test_the_same_bytes_though_a_worker_dies(
+    cluster, trained, monthly_files, fleet, request, monkeypatch, killed_while
+):
+    remote, workers = cluster
+    model = trained("nb")
+    scores, summary = score(model, fleet), evaluate(model, fleet).summary()
+    request.getfixturevalue("tiny_shards")
+    monkeypatch.setattr(Reader, "read", lambda *_: pytest.fail("the client read a file"))
+    with open_fleet(monthly_files, remote) as opened:
+        assert set(opened.map(lambda _: os.getpid(), "")) == {worker.pid for worker in workers}
+
+    def kill_after_the_first_result(results, description, total):
+        for result in results:
+            yield result
+            workers[0].kill()
+
+    monkeypatch.setattr(f"prefail.trainer.fleet.{killed_while}.track", kill_after_the_first_result)
+    assert train(monthly_files, NB, replace(remote, until=SIMULATED_CUT)).blob == model.blob
+    assert workers[0].wait() == -signal.SIGKILL
+    assert score(model, monthly_files, remote).equals(scores)
+    assert evaluate(model, monthly_files, remote).summary() == summary
+
+
+@pytest.mark.slow
+def test_what_one_file_means_for_another_holds_across_workers(cluster, tmp_path, caplog):
+    """Shared and missing serial numbers, a list of failures, and files with nothing in them."""
+    remote, header = cluster[0], "date,serial_number,model,smart_5_raw\n"
+    for name, text in {
+        "1.csv": header + "2024-01-01,A1,WDC WD40EFRX,1\n2024-01-01,B2,M,2\n",
+        "2.csv": header,
+        "3.csv": header + "2024-01-02,A1,ST4000DM000,3\n2024-01-02, B2,M,4\n2024-01-02,n/a,M,5\n",
+        "4.csv": header + "2024-01-03,A1,ST4000DM000,6\n2024-01-03,A1,WD40EFRX,7\n",
+        "5/sda.json": json.dumps(ata_json(serial_number="")),
+        "6/sda.json": json.dumps(ata_json(serial_number="")),
+        "failures.csv": "serial_number,model,date\nB2,M,2024-01-02\nA1,ST4000DM000,2024-01-09\n",
+    }.items():
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_text(text)
+    reading = ReadOptions(failures=tmp_path / "failures.csv")
+    expected, warnings = convert(tmp_path, DataOptions(reading=reading)), list(caplog.messages)
+    assert (expected["serial_number"].n_unique(), expected["failure"].sum()) == (5, 2)
+    caplog.clear()
+    assert convert(tmp_path, replace(remote, reading=reading)).equals(expected)
+    assert caplog.messages == warnings
+    (tmp_path / "7.csv").write_text(header + "01/02/2024,A1,M,1\n")
+    with pytest.raises(PrefailError, match=r"7\.csv.*ambiguous"):
+        convert(tmp_path, remote)
+
+
+@pytest.mark.slow
+def test_workers_read_from_s3_and_are_sent_what_they_cannot_open(
+    cluster, monthly_files, fleet, monkeypatch
+):
+    remote, expected = cluster[0], convert(fleet)
+    with subprocess.Popen(["cat"], stdin=-1, stdout=-1) as pipe:  # only this process has it
+        pipe.stdin.write(fleet.head(200).write_csv().encode())
+        pipe.stdin.close()
+        assert convert(f"/dev/fd/{pipe.stdout.fileno()}", remote).equals(convert(fleet.head(200)))
+    store = s3fs.S3FileSystem()
+    store.mkdir("months")
+    store.put(f"{monthly_files}/", "months/", recursive=True)
+    monkeypatch.setattr(Reader, "read", lambda *_: pytest.fail("the client read a file"))
+    assert convert("s3://months", remote).select(expected.columns).equals(expected)
+
+
+@pytest.mark.parametrize("listens", [False, True])
+def test_a_port_with_no_scheduler_is_one_line(cli, fleet_file, monkeypatch, listens):
+    monkeypatch.setattr("prefail.trainer.fleet.cluster.CONNECT_SECONDS", 0.5)
+    with socket.socket() as port:
+        port.bind(("127.0.0.1", 0))
+        if listens:
+            port.listen()
+        address = f"tcp://127.0.0.1:{port.getsockname()[1]}"
+        status, _, err = cli("convert", fleet_file, "--scheduler", address)
+    assert status == 2
+    assert err.startswith("prefail: no Dask scheduler answers")
