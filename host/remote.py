@@ -79,7 +79,8 @@ def downloaded(url: str, size: int | None = None) -> Iterator[str]:
             raise EOFError
 
     with tempfile.TemporaryDirectory(prefix="prefail-") as folder:
-        copy = Path(folder, "downloaded")
+        name = re.sub(r"[^\w.-]", "_", url.partition("?")[0].rpartition("/")[2])[-100:]
+        copy = Path(folder, name.strip(".") or "downloaded")
         reach(url, fetch)
         yield str(copy)
 

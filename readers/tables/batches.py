@@ -67,6 +67,7 @@ class Reader:
 
     def __init__(self, request: Request, names: DriveNames | None = None) -> None:
         self.request, self.names = request, names or DriveNames()
+        self._reports, self._knows_earlier = ReportRows(request), True
         self._skipped: list[PrefailError] = []
         self._any_rows = self._any_named = False
         self._failures = None
@@ -113,24 +114,32 @@ class Reader:
         if self._failures:
             yield from map(self._named, self._failures.finish())
 
-    def fork(self, earlier: pl.DataFrame | None = None) -> Self:
-        """`earlier` holds pairs of serial number and model that come before the fork's files."""
+    def fork(self, informed: bool = False) -> Self:
+        """An `informed` fork starts with the names given so far, which takes longer to send."""
         fork = copy(self)
         fork.request = replace(self.request, tally=Tally())
-        fork.names = DriveNames() if earlier is None else DriveNames(earlier)
+        fork.names = DriveNames(self.names.written) if informed else DriveNames()
+        fork._reports, fork._knows_earlier = ReportRows(fork.request), informed
+        if informed:
+            fork._reports.resume_from(self._reports)
         fork._skipped, fork._failures = [], deepcopy(self._failures)
         return fork
 
     def absorb(self, fork: Self) -> Numbers | None:
         """This reader's number for each of the fork's pairs.
 
-        None if the fork named a drive wrongly, not knowing that an earlier file has its serial
-        number under another model. Its files must then be read again by a fork that is told.
+        None if the fork may have named a drive wrongly: an earlier file has its serial number under
+        another model, or has drives with none. An informed fork must then read its files again.
         """
+        made_up = fork._reports.has_made_up_names
+        if made_up and self._reports.has_made_up_names and not fork._knows_earlier:
+            return None
         numbers = self.names.numbers(fork.names.written)
         is_renaming = self.names.is_renaming or fork.names.is_renaming
         if is_renaming and not self.names.named[numbers].equals(fork.names.named):
             return None
+        if made_up:
+            self._reports.resume_from(fork._reports)
         self.request.tally.update(fork.request.tally)
         self._skipped += fork._skipped
         self._any_rows |= fork._any_rows
@@ -140,7 +149,7 @@ class Reader:
         return numbers
 
     def _frames(self, files: Iterable[File]) -> Iterator[pl.DataFrame]:
-        read = partial(read_source, reports=ReportRows(self.request))
+        read = partial(read_source, reports=self._reports)
         for source, frames in read_ahead(sources_of(files), self.request, read):
             try:
                 for frame in frames:

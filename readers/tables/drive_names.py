@@ -37,7 +37,9 @@ class DriveNames:
         return sum(len(models) - 1 for models in self._models.values())
 
     def numbers(self, rows: pl.DataFrame) -> Numbers:
-        numbers, firsts = self._pairs.of(rows["serial_number"].hash(1) ^ rows["model"].hash(2))
+        numbers, firsts = self._pairs.of(
+            rows["serial_number"].hash(1) ^ _model_hashes(rows["model"])
+        )
         if len(firsts):
             written = rows.select(PAIR)[firsts]
             named = self._told_apart(_tidied(written))
@@ -97,6 +99,12 @@ class _Numbering:
 
     def _looked_up(self, keys: pl.Series) -> pl.Series:
         return keys.to_frame().join(self._known, "key", "left", maintain_order="left")["number"]
+
+
+def _model_hashes(models: pl.Series) -> pl.Series:
+    """One will do for all if they are equal, and comparing text is quicker than hashing it."""
+    is_constant = len(models) > 1 and models.eq_missing(models[:1]).all()
+    return (models[:1] if is_constant else models).hash(2)
 
 
 def _tidied(pairs: pl.DataFrame) -> pl.DataFrame:

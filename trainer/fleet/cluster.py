@@ -11,6 +11,7 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from copy import deepcopy
 from dataclasses import replace
 from functools import partial
 from itertools import chain, groupby
@@ -64,7 +65,7 @@ class Cluster(Workers):
         for parcel in track(parcels, "Reading", len(parcels)):
             result, counts = started.pop(0)
             while not intake.absorb(counts.result()):
-                result, counts = start(intake.fork(intake.reader.names.written), parcel)
+                result, counts = start(intake.fork(informed=True), parcel)
             yield result
 
     def _shuffle(self, results: list[Any], planned: Sequence[Shard]) -> list[Shard]:
@@ -106,7 +107,7 @@ def _sees(files: Iterable[File]) -> bool:
 
 
 def _read(blank: Intake, files: list[File]) -> tuple[Intake, list[Piece]]:
-    intake = blank.fork(blank.reader.names.written)  # a task may run twice
+    intake = deepcopy(blank)  # a task may run twice
     return intake, _packed(intake, intake.read(files))
 
 

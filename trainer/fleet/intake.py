@@ -43,8 +43,8 @@ class Intake:
     def finish(self) -> Iterator[Batch]:
         return self._admitted(self.reader.finish())
 
-    def fork(self, earlier: pl.DataFrame | None = None) -> Self:
-        return type(self)(self.options, self.reader.fork(earlier))
+    def fork(self, informed: bool = False) -> Self:
+        return type(self)(self.options, self.reader.fork(informed))
 
     def absorb(self, fork: Self) -> bool:
         """False if the fork's files must be read again; see `Reader.absorb`."""

@@ -17,7 +17,6 @@ from ...readers.tables.drive_names import DriveNames
 from ...readers.tables.table import Request
 from .fleet import Fleet
 from .intake import Intake
-from .intake import model_key as model_key
 from .options import DataOptions
 from .scratch import open_scratch
 from .shards import plan_shards

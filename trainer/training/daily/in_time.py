@@ -41,7 +41,8 @@ def spans_of(fleet: Fleet, calendar: Calendar, failures: pl.DataFrame) -> Iterat
     unread = Histories.clean(failures.filter(~is_read), fleet.cadence_seconds)
     parts = fleet.map_with(failures.filter(is_read), partial(_cut, openings), "Sorting")
     places: list[list[tuple[int, int]]] = [[] for _ in range(len(openings) + 1)]
-    scratch = None if is_url(fleet.options.scratch) else fleet.options.scratch
+    given = fleet.options.scratch
+    scratch = None if given is None or is_url(given) else str(given)
     with tempfile.SpooledTemporaryFile(HELD_BYTES, prefix="prefail-", dir=scratch) as file:
         for source in (parts, [_cut(openings, failures.clear(), unread)]):
             for pieces in source:
