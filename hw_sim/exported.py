@@ -21,19 +21,25 @@ _BESIDE_THE_STEP = (
 class ExportedC(NamedTuple):
     folder: Path
     symbol: str
+    is_fresh: bool = True
+    """A user's own export is built with all its kernels, for its list of them may be wrong."""
 
     @property
     def sources(self) -> list[Path]:
         return sorted((self.folder / RUNTIME_FOLDER).rglob("*.c"))
 
     def interface_sources(self, model: Model) -> list[Path]:
-        """Without other models' kernels, for a build with `interface_flags`."""
-        unused = set(kernel_names()) - {model.kernel.name}
-        return [path for path in self.sources if path.stem not in unused]
+        """For a build with `interface_flags`."""
+        return self._without_other_kernels(model) if self.is_fresh else self.sources
 
     def predictor_sources(self, model: Model) -> list[Path]:
-        """Also without what a step never calls, which the linker would only drop."""
-        return [path for path in self.interface_sources(model) if path.stem not in _BESIDE_THE_STEP]
+        """Without what a step never calls, which the linker would only drop."""
+        sources = self._without_other_kernels(model)
+        return [path for path in sources if path.stem not in _BESIDE_THE_STEP]
+
+    def _without_other_kernels(self, model: Model) -> list[Path]:
+        unused = set(kernel_names()) - {model.kernel.name}
+        return [path for path in self.sources if path.stem not in unused]
 
     def interface_flags(self, model: Model) -> list[str]:
         """For c/calls_entry.c. An export of the first release has no risk table."""
@@ -41,7 +47,7 @@ class ExportedC(NamedTuple):
         risk = f"{self.symbol}_risk"
         return [
             *self.flags,
-            f"-DPREFAIL_KERNELS(X)=X({model.kernel.name})",
+            *[f"-DPREFAIL_KERNELS(X)=X({model.kernel.name})"] * self.is_fresh,
             f"-DMODEL_SAVED_BYTES={self.symbol.upper()}_SAVED_BYTES",
             f"-DMODEL_RISK={f'&{risk}' if risk in header else 'NULL'}",
         ]
@@ -68,7 +74,7 @@ def exported_c(model: Model, options: TargetOptions, scratch: Path) -> ExportedC
             f"{options.export}: this export is not specialised; drop --specialise, or export again"
             " with it"
         )
-    return ExportedC(folder, symbol)
+    return ExportedC(folder, symbol, is_fresh=not options.export)
 
 
 def exported_symbol(model: Model, folder: str | Path) -> str:

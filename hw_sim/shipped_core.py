@@ -100,7 +100,8 @@ class ShippedCore(EmulatedCore):
             arguments = (work + _MODEL_AT, shipped.blob, len(model.blob))
             if machine.call(*arguments, function="load_model"):
                 raise PrefailError(
-                    f"{self._path}: its prefail_load refuses its own blob; rebuild it"
+                    f"{self._path}: its prefail_load refuses its own blob, which is damaged or"
+                    " of another model; give the model that the firmware was built from"
                 )
             machine.forget_costs()
         built_by = "; ".join(dict.fromkeys(program.compilers))[:200] or "an unnamed compiler"

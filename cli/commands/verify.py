@@ -22,9 +22,8 @@ DEFAULT_LIMIT = 1_000_000
 DEFAULT_LINK_LIMIT = 10_000
 TARGETS = (
     "host (the default); an emulated core: cortex-m0, cortex-r5, rv32, mips or avr; simulated"
-    " Verilog:"
-    " rtl, rtl-netlist or rtl-uart; the reference firmware: qemu-m0, firmware-host or"
-    " firmware-CORE; a serial port or pyserial URL; replay:FILE"
+    " Verilog: rtl, rtl-netlist, rtl-uart, rtl-axi, rtl-wishbone or rtl-loadable; the reference"
+    " firmware: qemu-m0, firmware-host or firmware-CORE; a serial port or pyserial URL; replay:FILE"
 )
 EXAMPLES = ("prefail verify model.pfm fleet.parquet --limit 5000 --target cortex-m0",)
 

@@ -9,7 +9,7 @@
 
 enum { RESTORE_EVERY = 61 };
 
-static bool run_calls(FILE *in, FILE *out)
+static void run_calls(FILE *in, FILE *out)
 {
     pf_call call;
     while (read_call(in, &call)) {
@@ -23,7 +23,6 @@ static bool run_calls(FILE *in, FILE *out)
         free(call.state);
         free(call.values);
     }
-    return true;
 }
 
 /* A twin loaded from the blob takes the same readings, with its state saved and restored on the
@@ -92,8 +91,12 @@ int main(int argc, char **argv)
 {
     FILE *const in = argc >= 3 ? fopen(argv[argc - 2], "rb") : NULL;
     FILE *const out = argc >= 3 ? fopen(argv[argc - 1], "wb") : NULL;
-    const bool done = in != NULL && out != NULL &&
-                      (argc == 3 ? run_calls(in, out) : run_readings(fopen(argv[1], "rb"), in, out));
-    return done && fclose(in) == 0 && ferror(out) == 0 && fclose(out) == 0 ? EXIT_SUCCESS
-                                                                          : EXIT_FAILURE;
+    bool done = in != NULL && out != NULL;
+    if (done && argc == 3) {
+        run_calls(in, out);
+    } else if (done) {
+        done = run_readings(fopen(argv[1], "rb"), in, out);
+    }
+    done = done && fclose(in) == 0 && ferror(out) == 0 && fclose(out) == 0;
+    return done ? EXIT_SUCCESS : EXIT_FAILURE;
 }

@@ -10,6 +10,9 @@ from ..target import Target, TargetOptions
 
 
 def open_target(name: str, model: Model, options: TargetOptions) -> AbstractContextManager[Target]:
+    # As when a script's variable is unset. Verifying a fresh export instead would pass.
+    if "" in (options.elf, options.export):
+        raise PrefailError("--elf or --export was given an empty name; name what to verify")
     if options.elf:
         return _open_elf(name, model, options)
     if name.startswith("rtl") and (options.specialise or options.prove):

@@ -192,6 +192,7 @@ def test_files_that_cannot_be_run(elf, refused, tmp_path):
     assert "give --target cortex-m0" in refused(elf, "host")
     assert "none of the emulated cores" in refused(tool("gcc"))
     assert "not an ELF file" in refused(MODEL)
+    assert "empty name" in refused("")
     assert "not a file" in refused(tmp_path)
     assert "give the model that" in refused(elf, model=GOLDEN / "kernel-rules.pfm")
     subprocess.run([tool("arm-none-eabi-strip"), elf, "-o", tmp_path / "bare"], check=True)

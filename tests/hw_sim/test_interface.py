@@ -136,6 +136,12 @@ def test_a_wrong_attribute_id_is_caught_and_reported(cli, export):
 
 
 @pytest.mark.slow
+def test_a_loader_that_lacks_the_models_kernel_is_caught(verified, export):
+    (export / "prefail" / "prefail_kernels.h").write_text("#define PREFAIL_KERNELS(X) X(rules)\n")
+    assert verified(MODEL, "--export", export)["mismatches"] > 0
+
+
+@pytest.mark.slow
 def test_a_call_that_crashes_is_a_mismatch(verified, export):
     crash = "(void)model; (void)page; (void)size; (void)values; __builtin_trap();"
     plant(export, "prefail_pages.c", "prefail_status", "prefail_read_nvme", PAGE, crash)

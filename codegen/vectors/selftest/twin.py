@@ -1,6 +1,7 @@
-"""The twin of c/templates/selftest.c.j2: the same stimulus, given to the Python runtime.
+"""The twin of c/templates/selftest.c.j2 and its parts.
 
-Each method matches the C function of the same name, where the comments are.
+It gives the same stimulus to the Python runtime. Each method matches the C function of the same
+name, where the comments are.
 """
 
 from collections.abc import Callable, Sequence

@@ -5,12 +5,19 @@ import subprocess
 import pytest
 
 from prefail.codegen import export_c
+from prefail.codegen.vectors.calls import interface_calls
 from prefail.edge import Model
+from prefail.edge.alarm import Alarm
+from prefail.edge.attributes import NVME_OFFSETS
 from prefail.edge.kernels import kernel_names
+from prefail.edge.kernels.table import Table, Term
+from prefail.edge.pipeline import Feature, Input, Op, Pipeline
 from prefail.hw_sim import TargetOptions
 from prefail.hw_sim.emulation.image import build_image
 from prefail.hw_sim.emulation.machine import Machine
-from prefail.hw_sim.exported import exported_c
+from prefail.hw_sim.exported import ExportedC, exported_c
+from prefail.hw_sim.interface import CallTally
+from prefail.hw_sim.targets import open_target
 from prefail.hw_sim.targets.cores import measure
 from prefail.hw_sim.toolchain import STRICT_FLAGS
 from support import GOLDEN, ROOT, tool
@@ -20,7 +27,7 @@ DEFAULT_MODEL = ROOT / "checkup" / "models" / "st4000dm000.pfm"
 
 
 def run_on_host(model, folder):
-    export = exported_c(model, TargetOptions(export=folder), folder)
+    export = ExportedC(folder, "smart_model")
     sources = [folder / "selftest.c", *export.interface_sources(model)]
     command = [tool("gcc"), *STRICT_FLAGS, *export.interface_flags(model), *sources]
     subprocess.run([*command, "-o", folder / "selftest"], check=True)
@@ -63,3 +70,36 @@ def test_an_edge_moved_by_one_in_a_specialised_step_is_caught(tmp_path):
     assert edge in header.read_text()
     header.write_text(header.read_text().replace(edge, edge.replace("u,", "u + 1u,")))
     assert run_on_host(model, tmp_path).startswith("FAIL: part 1 ")
+
+
+def levels(columns):
+    return Pipeline(tuple(Input(column, (Feature(Op.LEVEL),)) for column in columns))
+
+
+@pytest.mark.parametrize(
+    ("pipeline", "threshold"),
+    [
+        (levels(NVME_OFFSETS), -(1 << 31)),
+        (levels(f"smart_{number}_raw" for number in range(1, 256)), (1 << 31) - 1),
+        (Pipeline((Input("mine", (Feature(Op.WINDOW, 255), Feature(Op.RISES)), 47, 1),)), 0),
+    ],
+    ids=["nvme", "255 inputs", "a column of the user's"],
+)
+def test_unusual_models_pass_the_selftest_and_verify(pipeline, threshold, tmp_path):
+    model = Model.assemble(pipeline, Table((Term(0, (0, 1), (1, 2, 3)),)), Alarm(threshold))
+    export_c(model, tmp_path)
+    assert run_on_host(model, tmp_path).startswith("ok")
+    calls = interface_calls(model)
+    with open_target("host", model, TargetOptions()) as host:
+        (tally := CallTally()).add(calls, list(host.call(calls)))
+    assert not tally.mismatches and tally.made.total() > 1000
+
+
+def test_it_can_be_included_in_cpp_that_has_a_selftest_of_its_own(tmp_path):
+    export_c(Model.load(GOLDEN / "risk-v1.pfm"), tmp_path)
+    (tmp_path / "main.cpp").write_text(
+        '#include "smart_model.h"\n#define PREFAIL_SELFTEST_NO_MAIN\n#include "selftest.c"\n'
+        "bool selftest() { return smart_selftest() == 0; }\n"
+    )
+    flags = ("-Wall", "-Wextra", "-Werror", "-Iprefail", "-fsyntax-only")
+    subprocess.run([tool("g++"), *flags, "main.cpp"], cwd=tmp_path, check=True)
