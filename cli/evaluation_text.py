@@ -33,7 +33,7 @@ def print_evaluation(summary: dict[str, Any]) -> None:
 def _print_level(level: dict[str, Any], summary: dict[str, Any]) -> None:
     print(f"  Detected      {level['detected']:,}: {_rate(level, 'fdr', 1)}")
     print(f"  False alarms  {level['false_alarms']:,}: {_rate(level, 'far', 2)}")
-    if "far_90_days" in level:
+    if level.get("far_90_days") is not None:
         line = f"  In 90 days    {_rate(level, 'far_90_days', 2)}"
         if level["far_target"] is not None:
             line += f", for a target of {100 * level['far_target']:g}%"

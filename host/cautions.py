@@ -12,7 +12,7 @@ NO_RISK = (
 
 
 def percent(share: float) -> str:
-    """A risk to two significant digits, since more would claim too much."""
+    """A share to two significant digits, since more would claim too much."""
     return f"{float(f'{100 * share:.2g}'):g}%"
 
 

@@ -184,8 +184,8 @@ def _promises(model: Model, parts: list[_Part]) -> dict[str, Any]:
     def against_target(threshold: int, ppm: object) -> dict[str, Any]:
         return {
             "far_target": ppm / CERTAIN_PPM if isinstance(ppm, int) else None,
-            "far_90_days": service.rate(threshold),
-            "far_90_days_interval": service.interval(threshold),
+            "far_90_days": service.rate(threshold) if service.is_timed else None,
+            "far_90_days_interval": service.interval(threshold) if service.is_timed else None,
         }
 
     trip = figures(pl.concat(part.trips for part in parts), intervals=False)

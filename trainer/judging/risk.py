@@ -26,12 +26,14 @@ def risk_steps(
     weights: NDArray[Any] | None = None,
     most_steps: int = MOST_STEPS,
     failures: float | None = None,
+    good_factor: float = 1.0,
 ) -> tuple[Entry, ...]:
     """Fit the chance of failing to readings that the learner did not see, by isotonic regression.
 
     `failing` says whether each reading preceded a failure within the horizon. `weights` say how
     many of the fleet's readings each stands for, which restores the true failure rate of a sample.
-    `failures` is the number of drives behind the failing readings, if a drive gave several.
+    `failures` is the number of drives behind the failing readings, if a drive gave several, and
+    `good_factor` is how much more a good drive weighs than a failed one.
     """
     from scipy.optimize import isotonic_regression  # slow to import, and scoring needs none
 
@@ -53,7 +55,7 @@ def risk_steps(
             loss[~needless] = np.inf
         starts = np.delete(starts, 1 + np.argmin(loss))
     # Half a drive that survived joins each step, so that a few failures cannot claim certainty.
-    ppm = np.rint(CERTAIN_PPM * hit / (total + one_failure / 2)).astype(int)
+    ppm = np.rint(CERTAIN_PPM * hit / (total + good_factor * one_failure / 2)).astype(int)
     edges = [SCORE_MIN, *levels[starts[1:]].tolist()]
     return tuple(map(Entry, edges, np.maximum.accumulate(ppm).tolist()))
 
@@ -121,7 +123,9 @@ class Outcomes:
         """Each drive that did not fail stands for `good_factor` of the fleet's."""
         scores, failed, failing, weights = (column.to_numpy() for column in self.readings)
         weights = weights * np.where(failed, 1.0, good_factor)
-        return risk_steps(scores, failing, weights, most_steps, self.effective_failures)
+        return risk_steps(
+            scores, failing, weights, most_steps, self.effective_failures, good_factor
+        )
 
 
 def _summed(readings: pl.DataFrame) -> pl.DataFrame:

@@ -61,6 +61,11 @@ class Service:
         return round(int(self.windows[0]) ** 2 / max(self.squared_weights, 1))
 
     @property
+    def is_timed(self) -> bool:
+        """False where the rate is a plain share of drives, as with whole-drive labels."""
+        return len(self.windows) > 1
+
+    @property
     def measured_days(self) -> int:
         """How much of a window the records cover. The rest is extrapolated."""
         return round(SERVICE_DAYS * self._measured_ages / len(self.windows))
@@ -97,7 +102,7 @@ class Service:
         ages, scores, weights = (column.to_numpy() for column in self.first_alarms)
         levels, level = np.unique(scores, return_inverse=True)
         rates = np.cumsum(np.bincount(level, weights * worth[ages])[::-1])
-        return levels[::-1], np.clip(rates.round(9), 0, 1)
+        return levels[::-1], np.clip(rates.round(9), 0, 1).astype(float)
 
 
 def block_layout(cadence_seconds: int) -> tuple[int, int]:

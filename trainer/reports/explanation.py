@@ -48,6 +48,8 @@ def explained_parts(
 ) -> Iterator[Explained]:
     """A shard at a time."""
     with open_for_model(model, data, data_options, CLOCKS) as fleet:
+        if not choice.with_alarms and not set(CLOCKS) & set(fleet.filled):
+            raise PrefailError(f"{fleet.name}: has no power-on hours, so no stall can be seen")
         if choice.serials:
             known = fleet.drives["serial_number"]
             if unknown := [serial for serial in choice.serials if serial not in known]:

@@ -9,6 +9,7 @@ from ...edge.health import TRIP_FAR_PPM
 from ...edge.model import Model
 from ...edge.pipeline import DAY_SECONDS
 from ...edge.risk import CERTAIN_PPM, EMPTY_NOTE_BYTES, ENTRY_BYTES, RISK_NOTE, Entry, RiskTable
+from ...host.cautions import percent
 from ...host.tally import log
 from ..judging.risk import LEAST_FAILURES, MOST_STEPS, Outcomes
 from ..judging.service import SERVICE_DAYS, Service
@@ -95,9 +96,9 @@ def _good_factor(outcomes: Outcomes, sampled: float, options: TrainOptions) -> f
                 " --failure-rate"
             )
     log.info(
-        "the risk rests on %s failures, at an annual failure rate of %.3g%%",
+        "the risk rests on %s failures, at an annual failure rate of %s%%",
         f"{len(outcomes.failures):,}",
-        100 * rate,
+        f"{100 * rate:,.2f}",
     )
     if rate > MOST_PLAUSIBLE_FAILURE_RATE:
         log.warning(
@@ -111,12 +112,12 @@ def _report_false_alarms(service: Service, threshold: int, far: float, is_own: b
     rate, (low, high) = service.rate(threshold), service.interval(threshold)
     drives = service.effective_drives
     log.info(
-        "%s good drives that the fit did not see %s: %.2f%% of them alarm in %d days (%.2f%% to"
+        "%s good drives that the fit did not see %s: %.2f%% of them alarm%s (%.2f%% to"
         " %.2f%% at 95%% confidence)",
         f"{service.drives:,}",
         "tried the method's own threshold" if is_own else "set the threshold",
         100 * rate,
-        SERVICE_DAYS,
+        f" in {SERVICE_DAYS} days" * service.is_timed,
         100 * low,
         100 * high,
     )
@@ -138,17 +139,17 @@ def _report_false_alarms(service: Service, threshold: int, far: float, is_own: b
     elif far * drives < ENOUGH_FALSE_ALARMS:
         log.warning(
             "too few good drives to measure a false-alarm rate of %g%%: the true rate may be as"
-            " high as %.2g%%; give more drives, or a higher --far",
+            " high as %s; give more drives, or a higher --far",
             100 * far,
-            100 * high,
+            percent(high),
         )
     elif rate < far / WIDE_MISS and high < far:
         log.warning(
             "the model misses its target of %g%% false alarms: so many good drives share one score"
-            " that the choice is between %.2g%% and %.2g%%; use other attributes or another kind",
+            " that the choice is between %s and %s; use other attributes or another kind",
             100 * far,
-            100 * rate,
-            100 * service.rate(threshold - 1),
+            percent(rate),
+            percent(service.rate(threshold - 1)),
         )
     elif TRIP_FAR_PPM * drives < CERTAIN_PPM:
         log.info("they are too few to measure the trip's false-alarm rate, which may exceed 0.1%")

@@ -129,3 +129,10 @@ def test_power_on_hours_can_be_the_clock():
         score(model, untimed, DataOptions(clock="hours"))
     with pytest.raises(PrefailError, match="under 1h"):
         DataOptions(clock="hours", cadence_seconds=60)
+
+
+def test_what_the_data_cannot_show_is_not_claimed(cli, files):
+    new, _, data = files
+    assert "no power-on hours" in cli("explain", new, data, "--stalled").err
+    text = cli("evaluate", new, data, "--whole-drive-labels").out
+    assert "In 90 days" not in text and "No risk is judged" in text

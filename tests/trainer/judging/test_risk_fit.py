@@ -70,3 +70,9 @@ def test_records_that_end_early_do_not_inflate_the_risk():
     )
     failing, share = follow_up(Histories(table), 30)
     assert failing.sum() / share.sum() == pytest.approx(1 - 0.997**30, rel=0.08)
+
+
+def test_a_thin_sample_of_good_drives_cannot_claim_certainty():
+    scores, failing = np.repeat([0, 0, 9], [50, 10, 20]), np.repeat([False, True], [50, 30])
+    table = fitted(scores, failing, np.where(failing, 1, 200), good_factor=200)
+    assert table.ppm(9) == round(1e6 * 20 / (20 + 100))

@@ -38,7 +38,9 @@ def test_scores_that_never_change_give_the_target_exactly_for_any_record(days):
     assert threshold_for(0.01, [good_service(histories, histories.drive, 30)]) == 990
 
 
-@pytest.mark.parametrize("days", [45, 136, pytest.param(360, marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    "days", [45, *(pytest.param(n, marks=pytest.mark.slow) for n in (136, 360))]
+)
 @pytest.mark.parametrize("stands_for", [1, pytest.param(20, marks=pytest.mark.slow), 120])
 def test_the_rate_is_for_90_days_however_long_alarms_stand(days, stands_for):
     histories = good_drives(8000, days)
@@ -56,6 +58,7 @@ def test_whole_windows_match_a_plain_count():
         assert service.rate(threshold) == pytest.approx((peaks >= threshold).mean())
 
 
+@pytest.mark.slow
 def test_a_weekly_cadence_gives_the_same_90_days():
     histories = good_drives(8000, 200, cadence_days=7)
     scores = np.random.default_rng(0).integers(TOP, size=len(histories))

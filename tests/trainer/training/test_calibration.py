@@ -71,6 +71,7 @@ def test_a_thinned_fleet_gets_its_true_risk_from_its_failure_rate(fleet):
     assert model.risk.steps[0].ppm > 0.2 * 0.02e6 * 30 / 365
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spare", [0, 23, 44, 70, 100])
 def test_the_table_takes_only_what_the_budget_leaves(trained, fleet_file, spare):
     bare = trained("nb").with_risk(None)
@@ -127,6 +128,7 @@ def half_have_errors(fleet):
         (None, "--kind nb --attributes 5,9", "Firmware never sees that"),
     ],
 )
+@pytest.mark.slow
 def test_training_says_what_is_weak(cli, fleet, tmp_path, change, options, words):
     (change or pl.DataFrame.clone)(fleet).write_parquet(data := tmp_path / "data.parquet")
     finished = cli("train", data, "-o", tmp_path / "model.pfm", *options.split())
