@@ -27,6 +27,7 @@ from .states import FADING, Step, largest_value, placed, random_step, step_call
 
 _SLOT_CODES = 32  # the width of an entry of the table of log sums
 SETTLING_STEPS = 66
+FLIPPED_STATES = 60
 
 
 def step_calls(model: Model, dice: random.Random, random_steps: int) -> Iterator[Call]:
@@ -36,7 +37,7 @@ def step_calls(model: Model, dice: random.Random, random_steps: int) -> Iterator
         "the kernel's edges": (placed(model, p, dice) for p in feature_points(model.kernel, dice)),
         "every logarithm": _logarithms(model, dice),
         "growth across a gap": _growth_across_gaps(model),
-        "nearly at rest": _nearly_at_rest(model),
+        "nearly at rest": _nearly_at_rest(model, dice),
         "a quiet drive's kernel state, changed": upset_kernel_states(model),
         "a random state": (random_step(model, dice) for _ in range(random_steps)),
     }.items():
@@ -101,14 +102,18 @@ def _growth_across_gaps(model: Model) -> Iterator[Step]:
                 yield Step(step.state, elapsed, values)
 
 
-def _nearly_at_rest(model: Model) -> Iterator[Step]:
+def _nearly_at_rest(model: Model, dice: random.Random) -> Iterator[Step]:
     """Optimised code skips an input that is all zeros, and must see any one thing that is not."""
-    rest = placed(model, {})
+    rest, first = placed(model, {}), model.pipeline.features_word
+    rest.state[first:] = [0] * (model.state_words - first)
     for word in range(INPUTS_WORD, model.pipeline.windows_word):
-        for value in (1, 2, 0x1000):
+        for value in (0, 1, 2, 0x1000):
             yield rest._replace(state=[*rest.state[:word], value, *rest.state[word + 1 :]])
+    for _ in range(FLIPPED_STATES):
+        seen = [word ^ (dice.random() < 0.3) for word in rest.state[INPUTS_WORD:first]]
+        yield rest._replace(state=[*rest.state[:INPUTS_WORD], *seen, *rest.state[first:]])
     for at in range(len(rest.values)):
-        for raw in (1, 1 << 32, 1 << 48):
+        for raw in (1, 1 << 32, 1 << 48, 1 << 63):
             yield rest._replace(values=[*rest.values[:at], raw, *rest.values[at + 1 :]])
 
 
