@@ -40,6 +40,10 @@ def wear_findings(report: Report, course: Course) -> Iterator[Finding]:
     signs = list(_signs(report, attributes, worked))
     worn = [sign for sign in signs if sign.used >= WORN]
     fresh = [sign for sign in signs if sign.used <= FRESH]
+    if [sign.used for sign in worn] == [NO_VALUE] and report.protocol == ATA:
+        # Some series always give the largest value, so any sign short of the end overrules it.
+        fresh = [sign for sign in signs if sign.used < NEARLY_WORN]
+        worked = worked and not fresh
     if not worn:
         for sign in sorted((s for s in signs if s.used >= NEARLY_WORN), reverse=True)[:1]:
             yield Finding(OK, _text(sign))
@@ -106,6 +110,8 @@ def _sign_of(attribute: Attribute, report: Report, worked: bool | None) -> Sign 
     # The life left is in the raw value, the normalised one or both; the other may count up.
     if raw > 100 or raw == value or (raw == 0 and value < 100):
         return down._replace(weak=value == 0 and worked is False)
+    if raw == 0 and not _first(named_attributes(report), AVERAGE_ERASES):
+        return down  # SandForce controllers, which count no erases, leave the raw value at 0
     if raw + value == 100:
         return Sign(max(raw, value) if worked else min(raw, value), source, raw_column)
     return Sign(WORN if raw <= 1 else 100 - raw, source, raw_column)

@@ -108,7 +108,13 @@ def format_of(source: Source, declared_encoding: str | None) -> Format:
     if SMARTCTL.search(text) or SMARTCTL_ANCHOR.search(text):
         return Format.TOOL_TEXT
     found = (kind for kind, mark in COLLECTORS.items() if re.search(mark, text, re.MULTILINE))
-    return next(found, Format.DELIMITED)
+    kind = next(found, Format.DELIMITED)
+    if kind == Format.DELIMITED and re.match(r"[^,\n]*,smart_(attribute|device),", text):
+        raise NotDriveData(
+            f"{source.name}: is Telegraf's CSV without its header; set csv_header = true in "
+            "Telegraf's output, or give its line protocol"
+        )
+    return kind
 
 
 def json_start(text: str) -> int | None:

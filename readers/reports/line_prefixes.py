@@ -43,4 +43,4 @@ class Prefixes:
             self._known = [pattern_of(prefix), *self._known[: MOST_PREFIXES - 1]]
         matches = (match for known in self._known if (match := known.match(line)))
         end = max((match.end() for match in matches), default=0)
-        return TIMES.sub("", line[:end]), line[end:].lstrip()
+        return TIMES.sub("", line[:end]), line[end:].lstrip("> ")

@@ -11,7 +11,7 @@ ATA, NVME, SAS = "ata", "nvme", "sas"
 ASLEEP = re.compile(r"Device is in (STANDBY|SLEEP|IDLE)", re.IGNORECASE)
 # What controllers call their volumes, and what smartctl says when it meets one.
 RAID_VOLUME = re.compile(
-    r"raid|\bPERC\b|logical ?(volume|drive)|virtual ?(disk|drive)|\bvolume\b|\bVD\b|\bMR\d{4}"
+    r"raid|\bPERC\b|logical ?(volume|drive)|virtual ?(disk|drive)|\bvolume\b|\bVD\b|\bMR\d{3}"
     r"|\bSMC\d{4}|^(LSI|AVAGO|BROADCOM|Adaptec|ASR\d|AMCC|Areca|Cisco UCS|Intel R[MS])",
     re.IGNORECASE,
 )

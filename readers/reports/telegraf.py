@@ -78,7 +78,7 @@ def line_points(lines: Iterable[str], tally: Tally) -> Iterator[Point]:
 def csv_points(lines: Iterable[str], place: str, tally: Tally) -> Iterator[Point]:
     """Telegraf's own CSV, or InfluxDB's export. A new header may start at any line."""
     header: list[str] = []
-    separator = ","
+    separator, point = ",", Point()
     for line in lines:
         if re.search(r"(?i)serial[ _]?no\b", line) and not line.startswith("#"):
             separator = max(",;\t|", key=line.count)
@@ -92,7 +92,13 @@ def csv_points(lines: Iterable[str], place: str, tally: Tally) -> Iterator[Point
         if not header or not any(cells) or line.startswith(("#", "```")):
             continue
         if len(cells) < len(header) or any(cells[len(header) :]):
-            tally["rows of Telegraf's CSV that do not fit their header skipped"] += 1
+            # Telegraf writes one header, and then summaries with other columns below it.
+            verdict = {"true", "false"}.intersection(cells)
+            if "smart_device" in cells and point.get("serial_no") in cells and len(verdict) == 1:
+                drive = {k: point[k] for k in ("host", "device", "serial_no", "time") if k in point}
+                yield drive | {"health_ok": verdict.pop()}
+            else:
+                tally["rows of Telegraf's CSV that do not fit their header skipped"] += 1
             continue
         point = {key: cell for key, cell in zip(header, cells, strict=False) if cell}
         if "field" in point:  # InfluxDB 2 gives each field a row

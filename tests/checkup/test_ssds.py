@@ -60,6 +60,10 @@ HEALTHY = {
     "233 counts writes": ssd("233 NAND_GB_Written_TLC 1 4000"),
     "new sandforce": ssd("231 SSD_Life_Left 100 0"),
     "raw value counts used": ssd("231 SSD_Life_Left 99 1", "241 Host_Writes_GiB 100 900"),
+    "busy sandforce": ssd("231 SSD_Life_Left 100 0", "241 Lifetime_Writes_GiB 0 300000"),
+    "255 at middle age": ssd(
+        "233 Media_Wearout_Indicator 40 0", "241 Host_Writes_GiB 0 300000", used=255
+    ),
     "new micron": ssd("202 Percent_Lifetime_Remain 100 0", "180 Unused_Reserve_NAND_Blk 0 26"),
     "apple counts from 200": ssd("173 Wear_Leveling_Count 165 3294309909395"),
     "255 and hardly written": ssd("241 Host_Writes_32MiB 100 20140", used=255),

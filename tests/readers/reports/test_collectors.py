@@ -220,6 +220,19 @@ def test_telegraf_summaries_and_durations(reports):
     assert (second.hours, second.time) == (65, datetime(2025, 6, 11, 9, 30))
 
 
+def test_telegrafs_csv_as_it_is_written_by_default(reports):
+    header, _, rows = field_file("telegraf.csv").read_text().partition("\n")
+    summary = "1749634200,smart_device,4000787030016,sda,nas1,WD-WCC7K9AA0006,8,false,33\n"
+    assert [report.passed for report in reports(f"{header}\n{rows}{summary}")] == [None, False]
+    with pytest.raises(PrefailError, match="csv_header"):
+        reports(rows)
+
+
+def test_a_quoted_excerpt_keeps_its_drive(reports):
+    (report,) = reports(prefixed(field_file("ssd-183.txt").read_text().split("===\n", 1)[1], "> "))
+    assert (report.serial, report.passed) == ("50026B7000A00552", True)
+
+
 def test_scrapes_in_one_file_and_a_volume_that_the_exporter_fills_with_zeros(reports):
     scrape = field_file("smartctl-exporter.prom").read_text()
     assert [r.values["smart_197_raw"] for r in reports(scrape + scrape.replace(" 72", " 80"))] == [
