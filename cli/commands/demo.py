@@ -76,7 +76,8 @@ def _show_smartctl(model: str, data: str) -> int:
         .select("serial_number", "failed_on")
         .row(-1)
     )
-    print(f"\nDrive {serial} failed on {failed_on}. What would smartctl have said the day before?")
+    print(f"\nOf the drives that failed after the cut, {serial} scored highest.")
+    print(f"It failed on {failed_on}. This is what smartctl would have said the day before:")
     with tempfile.TemporaryDirectory(prefix="prefail-") as scratch:
         link, until = f"{scratch}/drive", str(failed_on - timedelta(days=1))
         replay = ["--replay", data, "--drive", serial, "--until", until]

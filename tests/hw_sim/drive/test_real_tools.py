@@ -11,6 +11,7 @@ import polars as pl
 import pytest
 from service import FIRST, GOOD, OTHER_FEATURES, TRIPS, WARNS, monitor
 
+from prefail.cli.commands import demo
 from prefail.cli.replay import read_history
 from prefail.edge import Model
 from prefail.edge.health import Health, Level, read_attribute
@@ -221,6 +222,12 @@ def test_the_command_replays_and_keeps_a_trip_in_its_flash(device):
     assert (early.status, early.err) == (0, "") and "\n170 " in early.out
     assert device(f"{replay} --flash flash", smartctl).status == 8 + 16
     assert "FAILED!" in device("--as ata --link drive --flash flash", smartctl).out
+
+
+def test_the_demo_ends_with_smartctls_verdict(model_file, fleet_file, capfd):
+    tool("smartctl")
+    assert demo._show_smartctl(str(model_file("nb")), str(fleet_file)) == 0
+    assert "test result: FAILED!" in capfd.readouterr().out
 
 
 def test_the_pages_come_from_the_firmwares_c(device, tmp_path):
