@@ -66,14 +66,14 @@ def _table(evidence: Evidence, options: TrainOptions, threshold: int, entries: i
     """Where room is short, the trip's threshold comes first, then the risk, then the others."""
     steps: tuple[Entry, ...] = ()
     outcomes = evidence.outcomes
-    if outcomes is None or len(outcomes.failures) < LEAST_FAILURES:
-        pass
-    elif entries <= LEAST_STEPS:
-        lost = "a risk table" if entries else "a risk table or stricter thresholds"
-        log.warning("the budget leaves no room for %s; raise --budget to have them", lost)
-    else:
+    if entries > LEAST_STEPS and outcomes and len(outcomes.failures) >= LEAST_FAILURES:
         most = entries - (len(STRICTER_PPM) if entries > MOST_STEPS // 2 else 1)
         steps = outcomes.steps(most, _good_factor(outcomes, evidence.good_factor, options))
+    if not entries:
+        log.warning(
+            "the budget leaves no room for a stricter threshold, so a drive will trip at the"
+            " model's own; raise --budget to keep one"
+        )
     thresholds = stricter_thresholds(evidence.service, threshold)
     thresholds = thresholds[max(len(thresholds) - entries + len(steps), 0) :]
     horizon_seconds = min(round(options.horizon_days * DAY_SECONDS), (1 << 32) - 1)
@@ -86,10 +86,8 @@ def _good_factor(outcomes: Outcomes, sampled: float, options: TrainOptions) -> f
     failed, good = outcomes.weight(pl.col("failed")), outcomes.weight(~pl.col("failed"))
     rate = failing / (failed + sampled * good)
     if options.failure_rate is not None:
-        sampled, rate = (
-            (failing / options.failure_rate - failed) / max(good, 1),
-            options.failure_rate,
-        )
+        rate = options.failure_rate
+        sampled = (failing / rate - failed) / max(good, 1)
         if sampled <= 0:
             raise PrefailError(
                 f"the failed drives alone fail at only {failing / failed:.0%} a year; give a lower"

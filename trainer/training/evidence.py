@@ -20,7 +20,7 @@ from ...host.progress import track
 from ...host.tally import log
 from ..features.bulk import Scores, bulk_scores
 from ..features.choosing import within_memory
-from ..fleet.fleet import Fleet, places
+from ..fleet.fleet import Fleet, draws, places
 from ..fleet.histories import Histories, Indices, Mask
 from ..judging.risk import LEAST_FAILURES, RISK_HALF_LIFE_DAYS, Outcomes
 from ..judging.service import Service, recency
@@ -30,7 +30,6 @@ from ..learners.base.learner import Fit, Task
 QUICK_FOLDS = 4
 SLOW_FOLDS = 2
 MOST_REFERENCE_ROWS = 1_000_000
-GOLDEN_RATIO = (5**0.5 - 1) / 2
 FINAL, UNUSED = 0, -1  # which scorer a drive goes to; refits are numbered from 1
 
 
@@ -69,8 +68,10 @@ class Scorer:
             return scores
         own, final = self.ranks
         low, high = (own.below[own.scores.searchsorted(scores, side)] for side in ("left", "right"))
-        # Tied readings are spread evenly over the ranks that they share.
-        rank = low + (histories.ticks * GOLDEN_RATIO % 1) * (high - low)
+        # Tied readings are spread over the ranks that they share. A drive keeps one place among
+        # them, for a new draw each day would give every quiet drive a high score now and then.
+        place = draws(histories.last_rows["serial_number"], 0, "ties")[histories.drive]
+        rank = low + place * (high - low)
         matched = final.scores[final.below[1:-1].searchsorted(rank, "right")]
         # Above every good reading there is no rank to go by.
         excess = np.maximum(scores.astype(np.int64) - own.scores[-1], 0) * self.same_scale
