@@ -41,7 +41,7 @@ def add_data(parser: ArgumentParser, required: bool = True) -> None:
     group.add_argument("--until", type=values.day, metavar="DATE", help="the last day to read")
     group.add_argument("--drive-model", metavar="NAME", help="only drives of this model")
     group.add_argument(
-        "--cadence", type=values.seconds, metavar="SPAN", help="between readings (default: 1d)"
+        "--cadence", type=values.seconds, metavar="SPAN", help="time between readings (default: 1d)"
     )
     group.add_argument(
         "--clock",
@@ -76,19 +76,19 @@ def data_options(args: Namespace) -> DataOptions:
 
 
 def add_far(parser: Flags) -> None:
-    meaning = "of good drives that may alarm in 90 days (default: 1%%)"
+    meaning = "the share of good drives that may alarm in 90 days (default: 1%%)"
     parser.add_argument(
         "--far", type=values.share, default=TrainOptions.far, metavar="SHARE", help=meaning
     )
 
 
 def add_attributes(parser: Flags) -> None:
-    meaning = "columns, such as 5,187,model"
+    meaning = "the columns to learn from, such as 5,187,model"
     parser.add_argument("--attributes", type=values.names, metavar="LIST", help=meaning)
 
 
 def add_features(parser: Flags) -> None:
-    meaning = "of each attribute, such as level,decay4"
+    meaning = "the features to derive from each attribute, such as level,decay4"
     parser.add_argument("--features", metavar="LIST", help=meaning)
 
 
@@ -102,12 +102,14 @@ def add_aims(parser: Flags) -> None:
     add_far(parser)
     add_attributes(parser)
     add_horizon(parser)
-    parser.add_argument("--seed", type=int, default=0, metavar="N", help="(default: 0)")
+    parser.add_argument(
+        "--seed", type=int, default=0, metavar="N", help="the random seed (default: 0)"
+    )
 
 
 def add_choices(parser: Flags, settings: str) -> None:
     add_aims(parser)
-    parser.add_argument("--preset", metavar="NAME", help="such as `paper`")
+    parser.add_argument("--preset", metavar="NAME", help="a named set of settings, such as `paper`")
     parser.add_argument(
         "--set",
         type=values.assignment,

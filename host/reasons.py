@@ -18,7 +18,7 @@ from .wording import duration, printable
 
 NO_REASON = "no attribute stands out: the drive would score as high with all of them quiet"
 LEAST_SHARE = 0.05
-KERNEL_MEMORY = 256  # readings replayed for a kernel with state of its own: over any one's window
+KERNEL_MEMORY = 256  # readings to replay for a kernel with state; longer than any window of one
 SPAN_DAYS = (1, 7, 30, 90)
 MOST_OF_A_CHANGE = 0.75
 FRESH_RATIO = 7
@@ -66,7 +66,10 @@ def reasons(model: Model, history: Sequence[Reading], most: int = 3) -> list[Rea
 
 
 class _Replay:
-    """Inputs share no features, so each is derived once as it was and once quiet, then mixed."""
+    """Scores a history with any set of inputs made quiet.
+
+    Inputs share no features, so each input's are derived just twice: as they were, and quiet.
+    """
 
     def __init__(self, model: Model, ticks: Sequence[int], raws: Sequence[Values]) -> None:
         self._model = model
@@ -152,7 +155,7 @@ def _features(source: Input, elapsed: Sequence[int], values: Values) -> list[lis
 
 
 def _quiet_levels(source: Input, values: Values) -> list[int]:
-    """The raw values at which to try holding an input. The one that scores lowest is its quiet."""
+    """The raw values at which to try holding an input. The one that scores lowest is used."""
     seen = [value for value in values if decode(source, value) is not None and value is not None]
     if _falls(source):
         return [max([UNWORN, *seen]), *seen[:1]]

@@ -12,7 +12,13 @@ EXAMPLES = ("prefail crossval fleet.parquet --kind nb --folds 3",)
 
 def add_arguments(parser: ArgumentParser) -> None:
     split = parser.add_mutually_exclusive_group()
-    split.add_argument("--folds", type=values.count, default=5, metavar="K", help="(default: 5)")
+    split.add_argument(
+        "--folds",
+        type=values.count,
+        default=5,
+        metavar="K",
+        help="the number of folds (default: 5)",
+    )
     split.add_argument(
         "--test-share", type=values.share, metavar="SHARE", help="one split, such as 30%%"
     )

@@ -22,7 +22,7 @@ class Peaks(NamedTuple):
     good: Floats
 
     def detection_rates(self, rates: Sequence[float] = FALSE_ALARM_RATES) -> Floats:
-        """At each rate, by the lowest threshold that keeps false alarms within it."""
+        """For each false-alarm rate, the detection rate at the lowest threshold within it."""
         limits = np.sort(self.good)[::-1][self._ranks(rates)]
         return (self.failed[:, None] > limits).mean(axis=0)
 

@@ -1,4 +1,4 @@
-"""Training: choose the drives, fit a kind, and set its threshold on drives that it did not see."""
+"""Training: choose the drives, fit a kind, and calibrate it on drives that it did not see."""
 
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
@@ -188,7 +188,7 @@ def _require_rereadable(data: Data) -> None:
 
 
 def _held_out(fleet: Fleet, seed: int) -> Mask:
-    """A third of the good drives. Failed ones are too few to spare, and set no threshold."""
+    """A third of the good drives, kept from the learner. Failed ones are too few to spare."""
     lots = np.where(fleet.failed, np.inf, draws(fleet.drives["serial_number"], seed, "threshold"))
     count = max(int((~fleet.failed).sum() * HELD_OUT_SHARE), 1)
     return lots <= np.sort(lots)[count - 1]
@@ -205,7 +205,7 @@ def _notes(histories: Histories, options: TrainOptions) -> dict[str, str | int]:
 
 
 def _rounding_note(fit: Fit, histories: Histories, horizon_days: float) -> dict[str, int]:
-    """The float model's mean FDR less the integer one's on the fitted drives, in 10,000ths."""
+    """How much mean FDR the fitted drives lost by rounding to integers, in 10,000ths."""
     if fit.float_scores is None:
         return {}
     rows = counted(histories, horizon_days)
