@@ -12,6 +12,7 @@ from prefail.checkup.model_choice import SHIPPED
 from prefail.cli import main
 from support import ROOT
 
+pytestmark = pytest.mark.slow
 REPORTS = [field_file(n) for n in ("journal.log", "telegraf.out", "vanished", "ssd-wear-177.txt")]
 
 
@@ -35,14 +36,12 @@ def test_it_is_small_and_gives_the_same_answers(bundle, cli, tmp_path):
     assert any((tmp_path / "one").glob("drive-*.json"))
 
 
-@pytest.mark.slow
 def test_every_kernel_runs_in_it(bundle, cli):
     for model in sorted((ROOT / "tests/golden").glob("*.pfm")):
         arguments = "--json", "--no-state", "--model", model, field_file("scrutiny-details.json")
         assert run(bundle, *arguments).stdout == cli("check", *arguments).out != ""
 
 
-@pytest.mark.slow
 def test_a_packed_model_and_another_python(cli, tmp_path):
     """Bytecode of another version is passed over for the source."""
     model, packed, other = (tmp_path / name for name in ("own.pfm", "a.pyz", "b.pyz"))

@@ -31,6 +31,7 @@ def verdict(tmp_path, check):
     return run
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", DRIVES)
 def test_errors_stop_alarming_once_they_have_long_stood_still(verdict, kind):
     steps = [(0, 0), (20, 0), (61, 0), (300, 0), (301, 4), (320, 4), (362, 4)]
@@ -38,6 +39,7 @@ def test_errors_stop_alarming_once_they_have_long_stood_still(verdict, kind):
     assert verdicts == ["at-risk", "at-risk", "ok", "ok", "at-risk", "at-risk", "ok"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", DRIVES)
 def test_after_accepting_only_growth_alarms(verdict, kind):
     report = DRIVES[kind]

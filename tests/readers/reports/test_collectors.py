@@ -44,6 +44,7 @@ def prefixed(text, prefix):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("prefix", PREFIXES)
 def test_a_prefix_on_every_line_changes_nothing(tmp_path, prefix):
     samples = shared("samples")
