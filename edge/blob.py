@@ -34,6 +34,10 @@ def seal(fields: Fields) -> bytes:
 
 
 def unseal(blob: bytes) -> Fields:
+    if blob.startswith(b"PFU"):
+        raise ModelError(
+            "this is a signed model, which only `flash` and `device` take; give its .pfm file"
+        )
     if len(blob) < 12 or blob[0] >> 4 != 9 or blob[1:5] != packed(MAGIC):
         raise ModelError("this is not a Prefail model; make one with `prefail train`")
     if len(blob) > MAX_BLOB_BYTES:

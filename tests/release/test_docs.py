@@ -16,14 +16,17 @@ from prefail.trainer.learners.base.learner import Task
 from support import ROOT
 
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md")])
-GUIDES = [
-    "README.md",
-    "docs/guides/firmware.md",
-    "docs/guides/testing.md",
-    "docs/guides/fleet.md",
-    "docs/reference/python.md",
+# Up to the end of the line or a shell operator, either of which may also stand inside quotes.
+COMMAND = re.compile(r"""^(?:\$ )?prefail ((?:"[^"]*"|'[^']*'|[^\n|&>;#])*)""", re.MULTILINE)
+# These pages take a file of data for granted.
+NEED_DATA = ["evaluation.md", "learning.md", "importing.md"]
+RUNNABLE = [
+    page
+    for page in PAGES
+    if page.parent.name != "measurements"
+    and page.name != "CONTRIBUTING.md"
+    and re.search(r"^```(sh|python)$", page.read_text(), re.MULTILINE)
 ]
-REFERENCES = ["docs/reference/evaluation.md", "docs/guides/learning.md", "docs/guides/importing.md"]
 
 
 def blocks(page, language):
@@ -42,17 +45,16 @@ def anchors(page):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("guide", GUIDES + REFERENCES)
+@pytest.mark.parametrize("guide", RUNNABLE, ids=lambda page: page.name)
 def test_a_guide_runs_from_top_to_bottom(guide, tmp_path):
     """Its `sh` blocks, then its Python. What needs a board or the network is marked `text`."""
-    script = "".join(blocks(ROOT / guide, "sh"))
-    assert script or blocks(ROOT / guide, "python")
-    if guide in REFERENCES:  # these take data for granted
+    script = "".join(blocks(guide, "sh"))
+    if guide.name in NEED_DATA:
         simulate(500, failure_rate=0.3).write_parquet(tmp_path / "fleet.parquet")
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     for command in (
         ["bash", "-e", "-c", script],
-        [sys.executable, "-c", "".join(blocks(ROOT / guide, "python"))],
+        [sys.executable, "-c", "".join(blocks(guide, "python"))],
     ):
         done = subprocess.run(
             command, cwd=tmp_path, env=os.environ | {"PATH": path}, capture_output=True, text=True
@@ -63,9 +65,8 @@ def test_a_guide_runs_from_top_to_bottom(guide, tmp_path):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_commands_parse_and_links_resolve(page):
     for block in blocks(page, "(?:sh|text|console)"):
-        for line in re.findall(r"^(?:\$ )?prefail (.*)", block.replace("\\\n", " "), re.MULTILINE):
-            words = shlex.split(re.split(r" [|&>;]", line)[0], comments=True)
-            assert parse(words).run
+        for line in COMMAND.findall(block.replace("\\\n", " ")):
+            assert parse(shlex.split(line, comments=True)).run
     for file, anchor in links(page):
         assert file.exists(), file
         assert not anchor or anchor in anchors(file), f"{file.name}#{anchor}"

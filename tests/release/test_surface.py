@@ -21,6 +21,9 @@ PINNED = Path(__file__).with_name("surface.txt")
 HEADERS = (
     "edge/c/prefail.h",
     "edge/c/prefail_pages.h",
+    "edge/c/prefail_risk.h",
+    "edge/c/prefail_health.h",
+    "edge/c/prefail_encoders.h",
     "hw_sim/c/firmware/prefail_firmware.h",
     "hw_sim/c/firmware/prefail_port.h",
 )
@@ -106,9 +109,9 @@ def test_kinds_and_settings():
 
 
 def protocol():
-    for group in (messages.Command, messages.Status, messages.Capability, messages.StateOrigin):
-        yield from (f"{group.__name__}.{item.name} = {item.value}" for item in group)
-    for name in ("REQUEST", "REPLY", "IDENTITY"):
+    for name in "Command Status Capability StateOrigin Trait ModelOrigin Form".split():  # noqa: SIM905
+        yield from (f"{name}.{item.name} = {item.value}" for item in getattr(messages, name))
+    for name in ("REQUEST", "REPLY", "IDENTITY", "DESCRIPTION"):
         at = 0
         for field in getattr(messages, name).subcons:
             yield f"{name}.{field.name} at {at}"
