@@ -96,7 +96,7 @@ def test_faults_end_in_an_error(source, cause, tmp_path):
 @pytest.mark.slow
 def test_a_byte_order_fault_shows_on_the_big_endian_core_alone(cli, model, model_path, tmp_path):
     export_c(model, tmp_path)
-    header = tmp_path / "prefail" / "prefail_internal.h"
+    header = tmp_path / "prefail" / "prefail_common.h"
     portable = "return (uint32_t)words[0] | (uint32_t)words[1] << 16;"
     native = "uint32_t v; __builtin_memcpy(&v, words, 4); return v;"
     assert portable in header.read_text()

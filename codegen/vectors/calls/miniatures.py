@@ -33,7 +33,7 @@ def chain_pair(edges: tuple[int, ...], states: int = 1, ages: int = 1) -> chain.
 
 
 _TREE = (
-    *(trees.Split(3, 2, False, 4), trees.Split(1, 5000, True, 3), 1, 300),
+    *(trees.Split(3, 0, True, 4), trees.Split(1, 5000, True, 3), 1, 300),
     *(trees.Split(0, 20, False, 8), trees.Split(2, 0, False, 7), 4, 5, 6),
 )
 CONDITIONS = (
@@ -50,7 +50,9 @@ _KERNELS: dict[str, Kernel] = {
         trees.Trees((_TREE, (trees.Split(0, 1, False, 2), 7, 8)), -7),
         mixture.Mixture((-1, -300), (mixture.Factor(3, (0, 1), ((-1, -2), (-3, -4), (-5, -6))),)),
         quadratic.Quadratic((0, 1, 2, 32767), (_ROW,), 9, (-4, 5), True),
-        radial.Radial(AXES, (radial.Vector(-899, (3, 4)), radial.Vector(1, (9, 9))), 32768, 31, -7),
+        radial.Radial(
+            AXES, (radial.Vector(-899, (3, 4)), radial.Vector(-1, (9, 9))), 32768, 31, -7
+        ),
         ranks.Ranks((ranks.Reference(3, ranks.EITHER, (0, 1), (1, 254)),), 2, 2, True),
         chain.Chain((chain_pair((1, 2), ages=2),), window=2, summed=True),
     )

@@ -101,7 +101,7 @@ def _other_forms(small: Model, dice: random.Random) -> Iterator[Call]:
     pipeline = Pipeline((Input("smart_5_raw", (Feature(Op.LEVEL),)),) * FEATURES)
     for number, kernel in enumerate(other_forms(small.kernel, dice)):
         model, name = Model.assemble(pipeline, kernel), f"form {number} of the kernel"
-        for point in feature_points(kernel, dice):
+        for point in (dict.fromkeys(range(FEATURES), MISSING), *feature_points(kernel, dice)):
             yield step_call(model, name, placed(model, point, dice))
         if kernel.state_words:
             steps = (*_history(model, dice), *upset_kernel_states(model))

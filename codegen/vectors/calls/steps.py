@@ -133,6 +133,9 @@ def upset_kernel_states(model: Model) -> Iterator[Step]:
             state = [*predictor.state, 0]
             write32(state, first, number)
             yield Step(state[:-1], ticks, values)
-        for kept in range(min(count, 5)):
+        for kept in range(min(count, 7)):
+            state = list(predictor.state)
+            state[first + kept] ^= 0x40
+            yield Step(state, ticks, values)
             state = predictor.state[: first + kept] + [0xFFFF] * (count - kept)
             yield Step(state, ticks, values)

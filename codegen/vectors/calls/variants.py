@@ -42,9 +42,15 @@ def other_forms(kernel: Kernel, dice: random.Random) -> Iterator[Kernel]:
             for rate, shift in ((1, 0), (900, 7)):
                 axes = (radial.Axis(0, 9, 2, 256), radial.Axis(1, 200, 0, 77))
                 yield radial.Radial(axes, vectors, rate, shift)
+            # A missing value lies at the last exponent whose bump has a height, and at the next.
+            for blank, rate in ((1, 65535), (2, 16384)):
+                axis = radial.Axis(0, blank, 0, 256)
+                yield radial.Radial((axis,), (radial.Vector(30000, (0,)),), rate, 0)
         case ranks.Ranks():
             tests = tuple(ranks.Reference(n, n, (0, 2, 5), (91, 3, 1)) for n in range(3))
             yield from (ranks.Ranks(tests, 3, 2, summed) for summed in (False, True))
+            widest = ranks.Reference(0, ranks.HIGHER, (0,), (ranks.MAX_REFERENCE,))
+            yield ranks.Ranks((widest,), ranks.MAX_WINDOW)
         case chain.Chain():
             pairs = (chain_pair((1, 4), states=2, ages=3), replace(chain_pair(()), usual=-9))
             yield chain.Chain(pairs, window=3)
@@ -75,6 +81,7 @@ def at_the_limits(kernel: Kernel) -> Iterator[Kernel]:
         case trees.Trees():
             yield trees.Trees(())
             for past in (0, 1):
+                yield from (trees.Trees((), sign * (trees.MAX_BIAS + past)) for sign in (1, -1))
                 yield trees.Trees(kernel.trees[1:] * (trees.MAX_TREES + past))
                 yield trees.Trees((_nested(trees.MAX_OPEN_FORKS + past),))
         case mixture.Mixture():
@@ -102,8 +109,8 @@ def at_the_limits(kernel: Kernel) -> Iterator[Kernel]:
             yield replace(kernel, references=())
             for window in (1, ranks.MAX_WINDOW, ranks.MAX_WINDOW + 1):
                 yield replace(kernel, window=window, least=1)
-            for count in (0, 1):
-                reference = ranks.Reference(0, 0, (5,) * count, (1,) * count)
+            for values in ((), (5,), (0xFFFF,)):
+                reference = ranks.Reference(0, 0, values, (1,) * len(values))
                 yield replace(kernel, references=(reference,))
         case chain.Chain():
             yield replace(kernel, pairs=())
