@@ -23,10 +23,10 @@ COLUMNS = {
     "Caught": lambda t: f"{t.caught:,}",
     "Missed": lambda t: f"{t.missed:,}",
     "No difference found": lambda t: f"{t.mutants - t.caught - t.missed:,}",
-    "Share caught": lambda t: f"{t.share:.1%}",
-    "Table mutants caught by results alone": lambda t: f"{t.tables_by_results:.1%}",
-    "Power-on self-test": lambda t: f"{t.at_power_on:.1%}",
-    "Whole self-test": lambda t: f"{t.in_whole_selftest:.1%}",
+    "Share caught": lambda t: _percent(t.share),
+    "Table mutants caught by results alone": lambda t: _percent(t.tables_by_results),
+    "Power-on self-test": lambda t: _percent(t.at_power_on),
+    "Whole self-test": lambda t: _percent(t.in_whole_selftest),
 }
 
 
@@ -57,6 +57,11 @@ def main() -> None:
         ]
     if args.survivors:
         args.survivors.write_text("".join(survivors))
+
+
+def _percent(share: float) -> str:
+    """Rounded down, so that 100% means all."""
+    return "100%" if share == 1 else f"{int(share * 1000) / 10}%"
 
 
 def _models(paths: list[Path]) -> Iterator[tuple[str, Model, bool]]:

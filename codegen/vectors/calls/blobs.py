@@ -85,6 +85,7 @@ def _envelopes(small: Model) -> Iterator[Named]:
     own = fields.kernel
     for name in ("", own[:-1], own + "s", own + "\0", own[:-1] + "_", "_" + own[1:], "x" * 31):
         yield f"the kernel {name!r}", seal(fields._replace(kernel=name))
+    yield "notes with a length of 8 bytes", _encoded(fields, notes=b"\xc7" + bytes(7) + b"\1\0")
     for size in (0, 255, 256):
         yield f"notes of {size} bytes", seal(fields._replace(notes=bytes(size)))
     for item in (

@@ -14,7 +14,7 @@ from ....edge.model import Model
 from ....edge.pipeline import Feature, Input, Op, Pipeline
 from ....edge.predictor import Predictor
 from .blobs import loader_calls
-from .call import Call
+from .call import Call, changed
 from .health import FINE_TABLE, policy_calls
 from .miniatures import FEATURES, PIPELINE
 from .pages import page_calls
@@ -62,8 +62,9 @@ def _random_models(small: Model, dice: random.Random) -> Iterator[Call]:
         alarm = Alarm(0, dice.randint(1, window), window)
         model = Model.assemble(Pipeline(tuple(inputs), 60), small.kernel, alarm)
         yield step_call(model, "a random state", random_step(model, dice))
-    step = placed(small, {0: MISSING, 2: 7})
-    yield step_call(small, "a window after that of an input that was never seen", step)
+    model = Model(seal(small.fields._replace(features=changed(small.fields.features, 1, 3))))
+    step = placed(model, {0: MISSING, 2: 7})
+    yield step_call(model, "a window after that of an input that was never seen", step)
     # Between them, two models have every kind of feature, with the shortest spans.
     for ops in (tuple(Op)[:FEATURES], tuple(Op)[-FEATURES:]):
         source = Input("smart_5_raw", tuple(Feature(op, int(op == Op.WINDOW)) for op in ops))

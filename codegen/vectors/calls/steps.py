@@ -133,6 +133,8 @@ def upset_kernel_states(model: Model) -> Iterator[Step]:
             state = [*predictor.state, 0]
             write32(state, first, number)
             yield Step(state[:-1], ticks, values)
+            if number == -1:  # also as a first reading, at which no time has passed
+                yield Step([0, *state[1:-1]], ticks, values)
         for kept in range(min(count, 7)):
             state = list(predictor.state)
             state[first + kept] ^= 0x40
