@@ -1,4 +1,4 @@
-"""Exports: a model as constant tables beside a hand-written runtime."""
+"""Exports: a model as C or as Verilog."""
 
 from .c.export import export_c
 from .verilog.export import export_verilog

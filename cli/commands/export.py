@@ -5,6 +5,7 @@ from argparse import ArgumentParser, Namespace
 from ...edge.errors import PrefailError
 from ...edge.model import Model
 from ...host.cautions import warn_before_shipping
+from ...host.tally import log
 from ...host.wording import printable
 from ..arguments import add_json, add_model
 from ..printing import print_json
@@ -39,6 +40,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> int:
     from ...codegen import export_c
+    from ...codegen.c.specialised.step import SpecialisedStep
 
     check_verilog_options(args)
     if args.specialise and args.to != "c":
@@ -47,6 +49,12 @@ def run(args: Namespace) -> int:
     warn_before_shipping(model)
     if args.to == "c":
         export_c(model, args.output, args.name, args.specialise)
+        if args.specialise and SpecialisedStep(model, "any").calls_runtime:
+            log.info(
+                "the features and the alarm are specialised, but this model's %s kernel is left"
+                " to the runtime",
+                model.kernel.name,
+            )
     else:
         write_verilog(model, args)
     if not args.json:

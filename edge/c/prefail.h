@@ -12,7 +12,7 @@
  * A model is either compiled in from the header that `prefail export` writes, or made from a
  * blob by prefail_load. Blobs and saved state are untrusted and checked; every other argument is
  * trusted. Build with -ffunction-sections -fdata-sections and --gc-sections, and a compiled-in
- * model links only the stages that it uses.
+ * model links only the stages that it uses. A specialised export is called in just the same way.
  */
 #ifndef PREFAIL_H
 #define PREFAIL_H

@@ -9,11 +9,9 @@
 #ifdef __GNUC__
 #define PREFAIL_ALWAYS_INLINE inline __attribute__((always_inline))
 #define PREFAIL_SHARED __attribute__((noinline, unused))
-#define PREFAIL_SELDOM(condition) (__builtin_expect((condition) ? 1 : 0, 0) != 0)
 #else
 #define PREFAIL_ALWAYS_INLINE inline
 #define PREFAIL_SHARED inline
-#define PREFAIL_SELDOM(condition) (condition)
 #endif
 
 /* gcc would copy each tree into the branches of the one before it, for five times the flash. */
@@ -99,7 +97,7 @@ typedef struct prefail_change {
     int16_t *features;
 } prefail_change;
 
-static PREFAIL_ALWAYS_INLINE uint16_t prefail_gap(uint32_t elapsed)
+static PREFAIL_SHARED uint16_t prefail_gap(uint32_t elapsed)
 {
     return (uint16_t)(elapsed > 1u ? prefail_log16((int32_t)elapsed) - PREFAIL_LOG_ONE : 0);
 }

@@ -7,12 +7,13 @@ from typing import Any
 
 from ...edge.errors import PrefailError
 from ..emulation.image import Image
+from .a32 import A32
 from .paths import Explorer, Unfollowable
 from .program import Program
 from .riscv import RV32
 from .thumb import THUMB
 
-INSTRUCTION_SETS = {"cortex-m0": THUMB, "rv32": RV32}
+INSTRUCTION_SETS = {"cortex-m0": THUMB, "cortex-r5": A32, "rv32": RV32}
 CONDITIONAL = 128
 STEP_ARGUMENTS = (0xD000_0000, None, 0xD100_0000, 0xD200_0000)
 """The state, the tick, the values and the place for the alarm. The buffers' contents are unknown.
@@ -69,7 +70,7 @@ def find_bound(
         return Bound(reason="the disassembler is missing; install it with: pip install capstone")
     explorer = Explorer(Program(image, instruction_set), instruction_set)
     try:
-        explorer.run((image.entry if entry is None else entry) & ~1, arguments)
+        explorer.run(image.entry if entry is None else entry, arguments)
     except Unfollowable as error:
         return Bound(reason=str(error))
     if explorer.unbounded or not explorer.costs.instructions:

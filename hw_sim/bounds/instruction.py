@@ -15,23 +15,27 @@ class Instruction(NamedTuple):
     target: int | None = None
     """Of a direct jump or call."""
     condition: Callable[[Knowledge], bool | None] | None = None
-    """Whether a conditional branch is taken; None if that depends on the input."""
+    """Whether a conditional instruction has its effect; None if that depends on the input."""
     links: bool = False
     """Whether it keeps the address of the next instruction, as a call does."""
     cycles: int = 0
     """For a conditional branch, when it is not taken."""
     multiplies: bool = False
+    assume: Callable[[Knowledge, bool], None] | None = None
+    """Notes which way an unknown condition was taken."""
 
 
 class InstructionSet(NamedTuple):
     architecture: str
     modes: str
     """Names of Capstone's constants, as is the architecture."""
-    decode: Callable[[int, int, str, list[str]], Instruction | None]
+    decode: Callable[[int, int, str, str], Instruction | None]
     """From an address, a size, a mnemonic and its operands. None if the analysis lacks it."""
     arguments: tuple[str, ...]
     link_register: str
     is_timed: bool = False
+    address_mask: int = ~1
+    """The bits of a jump's target that count."""
 
 
 def operands(text: str) -> list[str]:

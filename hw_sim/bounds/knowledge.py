@@ -13,6 +13,9 @@ STACK_TOP = STACK.stop - 16
 IN_STACK = -1
 """Stands for a value that is unknown, but may be the address of something in the stack."""
 
+ASSUMED = "assumed"
+"""The fact that tells which way a path took an unknown condition, while that still matters."""
+
 Value: TypeAlias = int | None
 
 

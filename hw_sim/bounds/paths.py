@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
 from .instruction import InstructionSet
-from .knowledge import IN_STACK, STACK, STACK_TOP, Knowledge, Value
+from .knowledge import ASSUMED, IN_STACK, STACK, STACK_TOP, Knowledge, Value
 from .program import Program
 from .thumb import SMALL_MULTIPLIER_CYCLES, TAKEN_BRANCH_CYCLES
 
@@ -55,8 +55,8 @@ class Path:
 class Explorer:
     def __init__(self, program: Program, instruction_set: InstructionSet) -> None:
         self._program, self._set = program, instruction_set
-        self._queue: list[Place] = []
-        self._waiting: dict[Place, Path] = {}
+        self._queue: list[tuple[Place, int]] = []
+        self._waiting: dict[tuple[Place, int], Path] = {}
         self._rounds: dict[Place, tuple[int, dict[str | int, int]]] = {}
         self._steps = 0
         self.costs = Costs()
@@ -69,11 +69,11 @@ class Explorer:
         known[self._set.link_register] = _EXIT
         for register, value in zip(self._set.arguments, arguments, strict=False):
             known[register] = value
-        self._enter((), entry, Path(known, Costs()))
+        self._enter((), entry & self._set.address_mask, Path(known, Costs()))
         limit = MAX_REPEATED_STEPS + sum(map(len, self._program.image.constant.values()))
         while self._queue:
-            place = heapq.heappop(self._queue)
-            path, here = self._waiting.pop(place), place[-1]
+            place, _ = key = heapq.heappop(self._queue)
+            path, here = self._waiting.pop(key), place[-1]
             if here.rank == self._program.order(here.start).ranks[here.address]:
                 self._execute(place, path)
             else:
@@ -89,29 +89,36 @@ class Explorer:
         instruction = self._program.instruction(address)
         if not instruction:
             raise Unfollowable(f"{self._name(place)} has an instruction that is not modelled")
-        target = instruction.effect(path.known) if instruction.effect else None
         path.costs = path.costs.plus(1, instruction.cycles, instruction.multiplies)
+        is_met = instruction.condition(path.known) if instruction.condition else True
+        if instruction.jumps:
+            path.known[ASSUMED] = None  # so that paths can merge again
+        if instruction.condition:
+            if not is_met:
+                passed = Path(path.known.copy(), path.costs)
+                if is_met is None and instruction.assume and not instruction.jumps:
+                    instruction.assume(passed.known, False)
+                    instruction.assume(path.known, True)
+                self._move(place, address + instruction.size, passed)
+            if is_met is False:
+                return
+            path.costs = path.costs.plus(0, TAKEN_BRANCH_CYCLES)
+        target = instruction.effect(path.known) if instruction.effect else None
         stack = path.known["sp"]
         if stack is None or stack not in STACK:
             raise Unfollowable(f"{self._name(place)} moves the stack by an unknown amount")
         self.stack_bytes = max(self.stack_bytes, STACK_TOP - stack)
-        taken = instruction.condition(path.known) if instruction.condition else instruction.jumps
-        if not taken:
-            other = Path(path.known.copy(), path.costs) if taken is None else path
-            self._move(place, address + instruction.size, other)
-        if taken is False:
-            return
-        if instruction.condition:
-            path.costs = path.costs.plus(0, TAKEN_BRANCH_CYCLES)
-        if instruction.target is not None:
+        if not instruction.jumps:
+            self._move(place, address + instruction.size, path)
+        elif instruction.target is not None:
             follow = self._enter if instruction.links else self._move
             follow(place, instruction.target, path)
         elif target is None or target == IN_STACK:
             raise Unfollowable(f"{self._name(place)} jumps to an address that the input decides")
         elif not instruction.links:
-            self._jump_indirectly(place, target & ~1, path)
+            self._jump_indirectly(place, target & self._set.address_mask, path)
         elif target:  # a stage that the model lacks is a null pointer, and is never called
-            self._enter(place, target & ~1, path)
+            self._enter(place, target & self._set.address_mask, path)
 
     def _jump_indirectly(self, place: Place, target: int, path: Path) -> None:
         """A return, a tail call, or a switch."""
@@ -161,12 +168,13 @@ class Explorer:
         self._wait((*place[:-1], here._replace(rank=rank)), path)
 
     def _wait(self, place: Place, path: Path) -> None:
-        if other := self._waiting.get(place):
+        key = place, path.known.facts.get(ASSUMED, -1)
+        if other := self._waiting.get(key):
             other.known.merge(path.known)
             other.costs = Costs(*map(max, other.costs, path.costs))
         else:
-            self._waiting[place] = path
-            heapq.heappush(self._queue, place)
+            self._waiting[key] = path
+            heapq.heappush(self._queue, key)
 
     def _name(self, place: Place) -> str:
         return self._program.function_at(place[-1].address)[0]

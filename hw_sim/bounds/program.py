@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from ..emulation.image import Image
-from .instruction import Instruction, InstructionSet, operands
+from .instruction import Instruction, InstructionSet
 from .knowledge import flash_bytes
 
 
@@ -60,7 +60,7 @@ class Program:
     def _disassemble(self, address: int) -> Instruction | None:
         code = flash_bytes(self.image.constant, address, 4)
         for _, size, name, text in self._disassembler.disasm_lite(code, address, 1):
-            found = self._decode(address, size, name, operands(text))
+            found = self._decode(address, size, name, text)
             if found and found.links and found.target in self.function_at(address)[1][1:]:
                 return found._replace(links=False)  # Thumb has no other jump that reaches far
             return found

@@ -4,7 +4,7 @@ import operator
 from collections.abc import Callable
 from functools import partial
 
-from .instruction import Instruction, InstructionSet
+from .instruction import Instruction, InstructionSet, operands
 from .knowledge import WORD, Knowledge, Value, compute, holds, signed
 
 _BRANCHES: dict[str, Callable[[int, int], bool]] = {
@@ -63,8 +63,8 @@ _SHORT_FORMS = {
 }
 
 
-def decode(address: int, size: int, name: str, words: list[str]) -> Instruction | None:
-    name, words = name.removeprefix("c."), ["0" if word == "zero" else word for word in words]
+def decode(address: int, size: int, name: str, text: str) -> Instruction | None:
+    name, words = name.removeprefix("c."), operands(text.replace("zero", "0"))
     if full := _SHORT_FORMS.get((name, len(words))):
         name, *words = full.format(*words).split()
     if name in _BRANCHES:

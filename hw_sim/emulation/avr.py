@@ -2,7 +2,9 @@
 
 import ctypes
 import io
+import re
 import shutil
+import subprocess
 import tempfile
 from collections.abc import Iterable, Sequence
 from ctypes import c_char_p, c_uint32, c_uint64, c_void_p
@@ -64,13 +66,15 @@ def build_avr(
     options += ["-fdata-sections", f"-Wl,--gc-sections,-u,{entry},--defsym=main={entry}"]
     with tempfile.TemporaryDirectory(prefix="prefail-") as scratch:
         output = Path(scratch) / "image.elf"
-        try:
-            run_tool([name, *chosen, *strict, *options, *flags, *sources, "-o", output])
-        except PrefailError as error:
-            if any(sign in str(error) for sign in ("too large", "region", "ld returned")):
-                raise DoesNotFit(f"the build does not fit an {TITLE} ({error})") from error
-            raise
-        image = _read(f"{compiler_version(name)} with {level}", output.read_bytes(), entry)
+        command = [name, *chosen, *strict, *options, *flags, *sources, "-o", output]
+        version = compiler_version(name)
+        done = subprocess.run(command, capture_output=True, text=True, errors="replace")
+        if re.search(r"is too large|will not fit|not within region", done.stderr):
+            raise DoesNotFit(f"the code or a table does not fit an {TITLE}")
+        if done.returncode:
+            complaint = re.search(r".*(error|undefined reference).*|$", done.stderr)
+            raise PrefailError(f"{Path(name).name} failed: {complaint and complaint[0]}")
+        image = _read(f"{version} with {level}", output.read_bytes(), entry)
     if image.tables_end > NEAR_FLASH_BYTES:
         raise DoesNotFit("the tables reach beyond the first 64 KiB of flash")
     return image

@@ -7,8 +7,10 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
+from ...codegen.c.export import RUNTIME_FOLDER
 from ...codegen.vectors.calls.call import Call, Status, pack_values
 from ...codegen.vectors.reference import Drive, Outcome
+from ...edge.errors import PrefailError
 from ...edge.model import Model
 from ..bounds import Bound
 from ..emulation.avr import (
@@ -126,5 +128,9 @@ def accepts(name: str) -> bool:
 def open_target(name: str, model: Model, options: TargetOptions) -> Iterator[Target]:
     with tempfile.TemporaryDirectory(prefix="prefail-") as scratch:
         export = exported_c(model, options, Path(scratch))
+        if not (export.folder / RUNTIME_FOLDER / "prefail_common.h").is_file():
+            raise PrefailError(
+                f"{options.export}: its runtime cannot keep tables in an AVR's flash; export again"
+            )
         with closing(Avr(model, export, options.compiler)) as target:
             yield target

@@ -1,6 +1,7 @@
 """The exported C where an int has 16 bits and tables stay in flash."""
 
 import subprocess
+from contextlib import closing
 
 import pytest
 from random_models import KERNELS, random_model
@@ -13,7 +14,8 @@ from prefail.edge import PrefailError
 from prefail.edge.kernels.rules import Condition, Relation, Rule, Rules
 from prefail.edge.pipeline import Feature, Op
 from prefail.hw_sim import TargetOptions, verify
-from prefail.hw_sim.emulation.avr import COMPILER, PART
+from prefail.hw_sim.emulation.avr import COMPILER, PART, AvrMachine, build_avr
+from prefail.hw_sim.exported import ExportedC
 from prefail.hw_sim.targets import open_target
 from prefail.hw_sim.toolchain import STRICT_FLAGS
 from prefail.trainer.learners import kind_names
@@ -27,9 +29,9 @@ def compiler():
     return tool(COMPILER)
 
 
-def assert_exact(model, specialise):
+def assert_exact(model, **options):
     drives = list(hard_cases(model))[:9]
-    with open_target("avr", model, TargetOptions(specialise=specialise)) as avr:
+    with open_target("avr", model, TargetOptions(**options)) as avr:
         assert avr.run(drives) == [list(expected_outcomes(model, drive)) for drive in drives]
         assert avr.costs()["static_ram_bytes"] < 40  # the model's struct, and no table
 
@@ -51,13 +53,29 @@ def test_the_whole_interface_is_exact_with_blobs_in_flash():
     assert "simulated" in result.ran
 
 
+def test_the_self_test_passes(tmp_path):
+    model = every_stage()
+    export_c(model, tmp_path, specialise=True)
+    (tmp_path / "entry.c").write_text(
+        '#define PREFAIL_SELFTEST_NO_MAIN\n#include "selftest.c"\n'
+        "int32_t entry(void) { return 100 + (int32_t)smart_selftest(); }\n"
+    )
+    export = ExportedC(tmp_path, "smart_model")
+    image = build_avr(
+        [tmp_path / "entry.c", *export.interface_sources(model)], "entry", export.flags
+    )
+    with closing(AvrMachine(image)) as machine:
+        assert machine.call() == 100
+
+
 def test_arithmetic_that_needs_a_wider_int_is_caught(tmp_path):
     model, source = every_stage(), tmp_path / "prefail/prefail_features.c"
     export_c(model, tmp_path)
     source.write_text(
         source.read_text().replace("= now->elapsed <<", "= (unsigned)now->elapsed <<")
     )
-    assert verify(model, target="avr", options=TargetOptions(export=tmp_path)).mismatches > 0
+    with pytest.raises(AssertionError):
+        assert_exact(model, export=tmp_path)
 
 
 @pytest.mark.parametrize(
@@ -73,6 +91,13 @@ def test_arithmetic_that_needs_a_wider_int_is_caught(tmp_path):
 def test_a_model_that_does_not_fit_is_refused(model):
     with pytest.raises(PrefailError, match=r"does not fit.*smaller model"):
         assert_exact(model, specialise=False)
+
+
+def test_a_link_error_is_not_taken_for_a_lack_of_room(tmp_path):
+    export_c(every_stage(), tmp_path)
+    (tmp_path / "prefail/prefail_window.c").unlink()
+    with pytest.raises(PrefailError, match=r"undefined reference to .prefail_slide_window"):
+        assert_exact(every_stage(), export=tmp_path)
 
 
 def test_with_tables_in_ram_it_builds_as_plain_c99_but_does_not_link_with_flash(tmp_path, compiler):

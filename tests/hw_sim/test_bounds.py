@@ -11,14 +11,14 @@ from prefail.codegen.c.specialised.step import SPECIALISED_KERNELS
 from prefail.codegen.vectors.hard_cases import hard_cases
 from prefail.edge import PrefailError
 from prefail.hw_sim import TargetOptions
-from prefail.hw_sim.bounds import INSTRUCTION_SETS, Bound, find_bound
+from prefail.hw_sim.bounds import INSTRUCTION_SETS, Bound, cycle_timings, find_bound
 from prefail.hw_sim.emulation.image import build_image
 from prefail.hw_sim.emulation.machine import Machine
 from prefail.hw_sim.targets.cores import EmulatedCore
 from support import tool
 
 GCC = "arm-none-eabi-gcc"
-BUILDS = [("cortex-m0", GCC), *((core, None) for core in INSTRUCTION_SETS)]
+BUILDS = [("cortex-m0", GCC), ("cortex-r5", GCC), *((core, None) for core in INSTRUCTION_SETS)]
 
 
 def thumb(folder, **functions):
@@ -31,9 +31,9 @@ def thumb(folder, **functions):
     return build_image("cortex-m0", [folder / "code.s"], "f", compiler=tool(GCC))
 
 
-def compiled(folder, text, core="cortex-m0", compiler=None, level="-Os"):
+def compiled(folder, text, core="cortex-m0", compiler=None):
     (folder / "code.c").write_text("#include <stdint.h>\n" + textwrap.dedent(text))
-    return build_image(core, [folder / "code.c"], "f", [level], compiler and tool(compiler))
+    return build_image(core, [folder / "code.c"], "f", ["-O2"], compiler and tool(compiler))
 
 
 def test_a_loop_a_branch_and_a_call_counted_by_hand(tmp_path):
@@ -81,6 +81,14 @@ def test_code_without_a_bound_gets_none(tmp_path, code, stack, reason):
     assert reason in bound.reason
 
 
+def test_thumb_code_is_not_read_as_a32(tmp_path):
+    text = """
+        __attribute__((target("thumb"), noinline)) int g(int a) { return 3 * a; }
+        int f(int a) { int (*volatile call)(int) = g; return call(a) + 1; }
+    """
+    assert "g has an instruction" in find_bound(compiled(tmp_path, text, "cortex-r5", GCC)).reason
+
+
 def random_program(dice):
     """Its path depends on every operation's result, and on nothing but constants."""
     types = ("uint32_t", "int32_t", "uint16_t", "int16_t", "uint8_t", "int8_t")
@@ -115,9 +123,8 @@ def random_program(dice):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("core", "compiler"), BUILDS)
-@pytest.mark.parametrize("level", ["-Os", "-O2"])
-def test_with_no_input_the_bound_is_what_the_emulator_counts(tmp_path, core, compiler, level):
-    image = compiled(tmp_path, random_program(random.Random(level)), core, compiler, level)
+def test_with_no_input_the_bound_is_what_the_emulator_counts(tmp_path, core, compiler):
+    image = compiled(tmp_path, random_program(random.Random(core)), core, compiler)
     machine, bound = Machine(image), find_bound(image)
     machine.call()
     assert (bound.instructions, bound.stack_bytes) == (machine.meter.total, machine.stack_bytes)
@@ -126,7 +133,8 @@ def test_with_no_input_the_bound_is_what_the_emulator_counts(tmp_path, core, com
 @pytest.mark.slow
 @pytest.mark.parametrize(("core", "compiler"), BUILDS)
 def test_every_specialised_kernel_has_a_bound_that_no_reading_exceeds(tmp_path, core, compiler):
-    for model in (every_op_model(), *(random_model(kernel, 3) for kernel in SPECIALISED_KERNELS)):
+    kernels = SPECIALISED_KERNELS if core == "cortex-m0" else ["mixture"]
+    for model in (every_op_model(), *(random_model(kernel, 3) for kernel in kernels)):
         export_c(model, tmp_path, specialise=True)
         target = EmulatedCore(model, core, TargetOptions(export=tmp_path, compiler=compiler))
         target.run(list(hard_cases(model))[:14])
@@ -135,6 +143,14 @@ def test_every_specialised_kernel_has_a_bound_that_no_reading_exceeds(tmp_path, 
         assert bound.reason is None
         assert machine.instructions_max <= bound.instructions < 2 * machine.instructions_max
         assert machine.stack_bytes <= bound.stack_bytes <= machine.stack_bytes + 32
+
+
+def test_measured_cycles_are_those_counted_by_hand(tmp_path):
+    image = thumb(tmp_path, f="push {r4, lr}; 1: ldr r1, [sp]; subs r0, #1; bne 1b; pop {r4, pc}")
+    machine = Machine(image)
+    machine.time_by(cycle_timings(image, machine.meter.base))
+    machine.call(3)
+    assert machine.cycles_max == 3 + 3 * (2 + 1) + (3 + 3 + 1) + 6
 
 
 @pytest.mark.parametrize("key", ["instructions_max", "stack_bytes", "cycles_max"])

@@ -32,7 +32,6 @@ class FeatureCode:
     @property
     def opening(self) -> list[Statement]:
         return [
-            "prefail_change now;",
             *["now.elapsed = (uint16_t)elapsed;"] * self.uses_elapsed,
             *["now.gap = prefail_gap(elapsed);", "now.features = features;"]
             * bool(self._ops & _SUMS),

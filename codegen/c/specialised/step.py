@@ -32,7 +32,7 @@ class SpecialisedStep:
 
     def _step(self) -> Function:
         model, symbol = self._plan.model, self._plan.symbol
-        elapsed = "const uint32_t elapsed = started ? prefail_elapsed(last, tick) : 0u;"
+        timed = self._features.uses_elapsed or self.calls_runtime
         votes, window = model.alarm.votes, model.alarm.window
         vote = f"prefail_kth_highest(&state[{model.alarm_word}], {votes}u, {window}u, score)"
         repeat = "return prefail_signed32(prefail_read32(&state[PREFAIL_SCORE_WORD]));"
@@ -42,13 +42,13 @@ class SpecialisedStep:
             [
                 "const uint32_t last = prefail_read32(&state[PREFAIL_TICK_WORD]);",
                 "const bool started = state[PREFAIL_STARTED_WORD] != 0u;",
+                *["const uint32_t elapsed = started ? prefail_elapsed(last, tick) : 0u;"] * timed,
+                f"int16_t *const features = (int16_t *)&state[{model.pipeline.features_word}];",
+                f"int32_t score = {self._kernel.start};",
+                "prefail_change now;",
                 when("started && tick == last", repeat, note="a repeated tick changes nothing"),
                 "state[PREFAIL_STARTED_WORD] = 1u;",
                 "prefail_write32(&state[PREFAIL_TICK_WORD], tick);",
-                "",
-                *[elapsed] * (self._features.uses_elapsed or self.calls_runtime),
-                f"int16_t *const features = (int16_t *)&state[{model.pipeline.features_word}];",
-                f"int32_t score = {self._kernel.start};",
                 *self._features.opening,
                 *(line for counter in self._plan.counters for line in self._counter(counter)),
                 "",

@@ -179,8 +179,9 @@ static int32_t advance(const process *chain, uint16_t *cells, bool running, uint
         }
         own = &own[last + 1u];
     }
-    for (; cells != own; cells++) {
+    while (cells != own) {
         *cells = to_cell((int32_t)*cells - total);
+        cells++;
     }
     return total;
 }

@@ -73,7 +73,7 @@ static uint32_t count_anomalies(uint16_t *words, uint32_t window, uint32_t newes
         bits &= (UINT32_C(1) << width) - 1u;
         *words = (uint16_t)bits;
         words++;
-        for (ones = 0u; bits != 0u && ones < width; ones++) {
+        for (ones = 0u; bits != 0u && ones != width; ones++) {
             bits &= bits - 1u;
         }
         count += ones;

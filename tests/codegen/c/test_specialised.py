@@ -1,6 +1,7 @@
 """The specialised step against the Python runtime, on random models and from random states."""
 
 import random
+import re
 import struct
 import subprocess
 
@@ -22,6 +23,7 @@ from support import GOLDEN, ROOT, SANITIZERS, tool
 
 BUNDLED = ROOT / "checkup/models/st4000dm000.pfm"
 RAWS = (0, 0, 0, 1, 2, 255, 256, 65_535, 65_536, (1 << 31) - 1, 1 << 31, (1 << 48) - 1, 1 << 48)
+PICKY_FLAGS = ("-Wshadow", "-Wundef", "-Wcast-qual", "-Wcast-align", "-Wmissing-prototypes")
 GAPS = (1, 1, 1, 1, 0, 2, 3, 7, 30, 257, 32_767, 32_768, -5)
 
 # Each case is a model's number, a state, a tick and values. Odd cases go through the runtime's
@@ -97,7 +99,7 @@ def assert_exact(models, folder, compiler="gcc", flags=("-O1", *SANITIZERS), cou
     needed = {f"prefail_{name}" for name in ("predictor", "features", "fixed")}
     needed |= {model.kernel.name for model in models}
     sources = [path for path in (folder / "prefail").rglob("*.c") if path.stem in needed]
-    options = (*STRICT_FLAGS, "-Wshadow", *flags, f"-I{folder}/prefail")
+    options = (*STRICT_FLAGS, *PICKY_FLAGS, *flags, f"-I{folder}/prefail")
     run(tool(compiler), *options, folder / "main.c", *sources, "-o", folder / "main")
     for number, model in enumerate(models):
         words, made = model.state_words, list(cases(model, random.Random(number), count))
@@ -179,6 +181,24 @@ def test_users_text_stays_a_comment(tmp_path):
     kernels = [KERNELS[name](random.Random(1), 1, 4) for name in SPECIALISED_KERNELS]
     models = [Model.assemble(pipeline, kernel, notes={"kind": text}) for kernel in kernels]
     assert_exact(models, tmp_path, flags=(), count=20)
+
+
+def test_export_says_when_the_kernel_is_left_to_the_runtime(cli, tmp_path):
+    for kernel, says in (("chain", True), ("table", False)):
+        model = GOLDEN / f"kernel-{kernel}.pfm"
+        status, _, err = cli("export", model, "--to", "c", "--specialise", "-o", tmp_path)
+        assert (status, f"{kernel} kernel is left to the runtime" in err) == (0, says)
+
+
+@pytest.mark.parametrize("specialise", [False, True])
+def test_only_a_specialised_header_needs_a_runtime_after_the_first(tmp_path, specialise):
+    export_c(Model.load(GOLDEN / "risk-v1.pfm"), tmp_path, specialise=specialise)
+    text = (tmp_path / "prefail/prefail.h").read_text()
+    first = re.sub(r"#define PREFAIL_RUNTIME_REVISION.*|typedef .* prefail_rom;", "", text)
+    (tmp_path / "prefail.h").write_text(first.replace("prefail_rom", "uint8_t"))
+    command = [tool("gcc"), *STRICT_FLAGS, "-fsyntax-only", tmp_path / "example.c"]
+    errors = subprocess.run(command, capture_output=True, text=True).stderr
+    assert "needs a newer Prefail runtime" in errors if specialise else errors == ""
 
 
 def test_specialise_is_refused_for_verilog(cli, tmp_path):
