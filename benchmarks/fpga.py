@@ -1,111 +1,167 @@
-"""The figures of docs/guides/fpga.md: each kernel simulated, placed and routed.
+"""The figures of docs/measurements/fpga.md: each kind simulated, placed and routed.
 
     python benchmarks/fpga.py ../shared/data/st4000dm000-2018.parquet --until 2018-05-31
 
-It exits with 1 if any check fails. Every kind's netlist runs the hard cases and one drive; the
-default kind's runs all the readings and the test bench, and its UART top level runs too.
+It exits with 1 if any check fails. Its parts are:
+
+    exact     every kind against the Python runtime, on real readings and the hard cases
+    size      a kind of each kernel, placed and routed for an iCE40 and an ECP5
+    tops      the default model behind each top level, simulated, placed and routed
+    loading   two default models, trained on different months, in turn on one loadable core
+    netlists  the iCE40 netlist of a kind of each kernel, on the hard cases
 """
 
 import argparse
-import subprocess
 import sys
 import tempfile
+from collections.abc import Iterable, Iterator
 from datetime import date
 from pathlib import Path
 
+import polars as pl
+
 from prefail.cli.drives import read_drives
 from prefail.codegen import export_verilog
+from prefail.codegen.vectors.hard_cases import hard_cases
+from prefail.codegen.vectors.reference import expected_outcomes
+from prefail.codegen.verilog.tables import Capacity, needs
 from prefail.edge import Model
-from prefail.hw_sim import TargetOptions, verify
-from prefail.hw_sim.rtl.synthesis import measure, synthesise
-from prefail.hw_sim.rtl.tools import run_in
+from prefail.hw_sim import TargetOptions, Verification, verify
+from prefail.hw_sim.rtl.bus import BusCore, simulated_bus
+from prefail.hw_sim.rtl.synthesis import DEVICES, measure
 from prefail.hw_sim.rtl.workspace import workspace
 from prefail.trainer import DataOptions, TrainOptions, train
+from prefail.trainer.learners import kind_names
 from prefail.trainer.learners.base.options import DEFAULT_KIND
 
-KINDS = (DEFAULT_KIND, "nb", "rules", "boost", "nbem", "md")
-UART_READINGS = 10_000
-HEADINGS = (
-    *("Kind", "Kernel", "Blob, bytes", "Logic cells", "Block RAMs", "Clock, MHz"),
-    *("Cycles: mean", "most seen", "bound", "Real readings", "Hard cases", "Mismatches"),
+SIZED_KINDS = (DEFAULT_KIND, "rules", "boost", "nbem", "md", "hmm", "hsmm", "ranksum", "svm")
+UART_READINGS = 2000
+SIZE_HEADINGS = (
+    *("iCE40: logic cells", "block RAMs", "MHz"),
+    *("ECP5: lookup tables", "block RAMs", "multipliers", "MHz"),
 )
+Row = Iterable[object]
 
 
-def trained(kind: str, args: argparse.Namespace, folder: Path) -> Model:
-    path = folder / f"{kind}.pfm"
-    if not path.exists():
-        model = train(args.readings, TrainOptions(kind=kind), DataOptions(until=args.until))
-        path.write_bytes(model.blob)
-    return Model.load(path)
+class Benchmark:
+    """Each part yields its table's headings, and then its rows."""
+
+    def __init__(self, args: argparse.Namespace, scratch: Path) -> None:
+        self.args, self.scratch, self.mismatches = args, scratch, 0
+        self.kept = args.models or scratch
+        self.kept.mkdir(parents=True, exist_ok=True)
+
+    def exact(self) -> Iterator[Row]:
+        yield (
+            *("Kind", "Kernel", "Cycles: mean", "most seen", "bound"),
+            *("Real readings", "Hard cases", "Mismatches"),
+        )
+        for kind in self.args.kinds or kind_names():
+            model = self._trained(kind)
+            result = self._verified(model, "rtl", self.args.limit)
+            cycles = (result.costs[f"cycles_{key}"] for key in ("mean", "max", "bound"))
+            yield (f"`{kind}`", model.kernel.name, *cycles, *_counts(result))
+
+    def size(self) -> Iterator[Row]:
+        yield ("Kind", "Blob, bytes", *SIZE_HEADINGS)
+        for kind in self.args.kinds or SIZED_KINDS:
+            model = self._trained(kind)
+            yield (f"`{kind}`", len(model.blob), *_sizes(model, None, "core"))
+
+    def tops(self) -> Iterator[Row]:
+        yield ("Top level", *SIZE_HEADINGS, "Real readings", "Hard cases", "Mismatches")
+        model = self._trained(DEFAULT_KIND)
+        for top, capacity in (("uart", None), ("axi", None), ("wishbone", None), ("axi", {})):
+            folder = self.scratch / f"{top}-{capacity is None}"
+            export_verilog(model, folder, capacity=capacity)
+            limit = min(self.args.limit, UART_READINGS) if top == "uart" else self.args.limit
+            result = self._verified(model, f"rtl-{top}", limit, folder)
+            title = f"`smart_{top}`" + ("" if capacity is None else ", loadable")
+            yield (title, *_sizes(model, folder, top), *_counts(result))
+
+    def loading(self) -> Iterator[Row]:
+        yield ("Trained on", "Comparisons", "Features", "Real readings", "Hard cases", "Mismatches")
+        rows = pl.scan_parquet(self.args.readings)
+        month = pl.col("date").dt.strftime("%Y-%m")
+        months = sorted(rows.select(month.unique()).collect().to_series())
+        halves = (months[: len(months) // 2], months[len(months) // 2 :])
+        models = [
+            train(rows.filter(month.is_in(half)).collect(), TrainOptions()) for half in halves
+        ]
+        with (
+            workspace(models[0], capacity=Capacity()) as space,
+            simulated_bus(space, "axi") as driver,
+        ):
+            for half, model in zip(halves, models, strict=True):
+                driver.load(model)
+                real = read_drives(model, self.args.readings, None, self.args.limit)
+                groups, wrong = (real, list(hard_cases(model))), 0
+                for drives in groups:
+                    found = BusCore(driver, model, "").run(drives)
+                    for drive, outcomes in zip(drives, found, strict=True):
+                        pairs = zip(expected_outcomes(model, drive), outcomes, strict=True)
+                        wrong += sum(expected != actual for expected, actual in pairs)
+                self.mismatches += wrong
+                counts = (sum(len(drive.readings) for drive in drives) for drives in groups)
+                size = needs(model)
+                yield (f"{half[0]} to {half[-1]}", size.nodes, size.features, *counts, wrong)
+
+    def netlists(self) -> Iterator[Row]:
+        yield ("Netlist", "Real readings", "Hard cases", "Mismatches")
+        for kind in self.args.kinds or SIZED_KINDS:
+            limit = self.args.limit if kind == DEFAULT_KIND else 100
+            yield (f"`{kind}`", *_counts(self._verified(self._trained(kind), "rtl-netlist", limit)))
+
+    def _trained(self, kind: str) -> Model:
+        path = self.kept / f"{kind}.pfm"
+        if not path.exists():
+            days = DataOptions(until=self.args.until)
+            path.write_bytes(train(self.args.readings, TrainOptions(kind=kind), days).blob)
+        return Model.load(path)
+
+    def _verified(
+        self, model: Model, target: str, limit: int, export: Path | None = None
+    ) -> Verification:
+        drives = read_drives(model, self.args.readings, None, limit)
+        result = verify(model, drives, target, TargetOptions(export=export, timeout=60))
+        self.mismatches += result.mismatches
+        return result
 
 
-def bench(folder: Path, *sources: str) -> str:
-    """The verdict of the exported test bench, in Icarus."""
-    build = ["iverilog", "-o", "tb.vvp", "-s", "smart_tb", *sources, "test/smart_tb.v"]
-    subprocess.run(build, cwd=folder, check=True)
-    return subprocess.check_output(["vvp", "tb.vvp"], cwd=folder, text=True).splitlines()[0]
+def _counts(result: Verification) -> tuple[int, int, int]:
+    hard = result.hard_case_readings
+    return result.readings - hard, hard, result.mismatches
 
 
-def kernel_row(kind: str, model: Model, args: argparse.Namespace, folder: Path) -> int:
-    run_in(folder, "verilator", ["--lint-only", "-Wall", "-f", "smart.f"])
-    bench(folder, "-c", "smart.f")
-    drives = read_drives(model, args.readings, None, args.limit)
-    result = verify(model, drives, "rtl", TargetOptions(export=folder))
-    netlist = verify(model, drives[:1], "rtl-netlist", TargetOptions(export=folder))
-    mismatches = result.mismatches + netlist.mismatches
-    cost, hard = measure(model, folder), result.hard_case_readings
-    figures = (
-        *(len(model.blob), cost.logic_cells, cost.block_rams, cost.max_clock_mhz),
-        *(result.costs[f"cycles_{key}"] for key in ("mean", "max", "bound")),
-        *(result.readings - hard, hard, mismatches),
-    )
-    cells = (f"`{kind}`", model.kernel.name, *(f"{figure:,}" for figure in figures))
-    print(f"| {' | '.join(cells)} |", flush=True)
-    return mismatches
-
-
-def default_checks(model: Model, args: argparse.Namespace, folder: Path) -> int:
-    mismatches = 0
-    for target, limit in (("rtl-netlist", args.limit), ("rtl-uart", UART_READINGS)):
-        drives = read_drives(model, args.readings, None, min(limit, args.limit))
-        result = verify(model, drives, target, TargetOptions(export=folder, timeout=60))
-        real = result.readings - result.hard_case_readings
-        print(f"{target}: {result.mismatches} mismatches in {real:,} real readings and hard cases")
-        mismatches += result.mismatches
-    with workspace(model, folder) as space:
-        synthesise(space, "core")
-        netlist = [str(space.folder / name) for name in ("cells.v", "netlist.v")]
-        verdict = bench(folder, "-g2012", "-DNO_ICE40_DEFAULT_ASSIGNMENTS", *netlist)
-    print(f"Test bench on the netlist: {verdict}")
-    cost = measure(model, folder, "uart")
-    print(
-        f"With the UART: {cost.logic_cells:,} logic cells, {cost.block_rams} block RAMs,"
-        f" {cost.max_clock_mhz} MHz"
-    )
-    return mismatches
+def _sizes(model: Model, export: Path | None, top: str) -> Iterator[float]:
+    for family, device in DEVICES.items():
+        cost = measure(model, export, top, family=family)
+        yield from (cost.logic_cells, cost.block_rams)
+        yield from [cost.multipliers] if device.multipliers.available else []
+        yield cost.max_clock_mhz
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("readings", type=Path)
+    parts = ("exact", "size", "tops", "loading", "netlists")
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("readings", type=Path, help="a Parquet file in Backblaze's columns")
     parser.add_argument("--until", type=date.fromisoformat, help="the last day to train on")
-    parser.add_argument("--kinds", nargs="+", default=list(dict.fromkeys(KINDS)))
-    parser.add_argument("--limit", type=int, default=100_000, help="real readings for each kind")
+    parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
+    parser.add_argument("--kinds", nargs="+")
+    parser.add_argument("--limit", type=int, default=20_000, help="real readings for each model")
     parser.add_argument("--models", type=Path, help="a folder that keeps KIND.pfm between runs")
     args = parser.parse_args()
-    mismatches = 0
-    print(f"| {' | '.join(HEADINGS)} |\n|" + "---|" * len(HEADINGS))
     with tempfile.TemporaryDirectory() as scratch:
-        kept = args.models or Path(scratch)
-        kept.mkdir(parents=True, exist_ok=True)
-        models = {kind: trained(kind, args, kept) for kind in args.kinds}
-        for kind, model in models.items():
-            export_verilog(model, Path(scratch, kind))
-            mismatches += kernel_row(kind, model, args, Path(scratch, kind))
-        if DEFAULT_KIND in models:
+        benchmark = Benchmark(args, Path(scratch))
+        for part in args.parts:
+            for number, row in enumerate(getattr(benchmark, part)()):
+                cells = [cell if isinstance(cell, str) else f"{cell:,}" for cell in row]
+                rule = "" if number else "\n|" + "---|" * len(cells)
+                print(f"| {' | '.join(cells)} |{rule}", flush=True)
             print()
-            mismatches += default_checks(models[DEFAULT_KIND], args, Path(scratch, DEFAULT_KIND))
-    sys.exit(1 if mismatches else 0)
+    sys.exit(1 if benchmark.mismatches else 0)
 
 
 if __name__ == "__main__":

@@ -48,7 +48,11 @@ def export_verilog(
     """
     limits = None if capacity is None else capacity_for(model, **capacity)
     design = Design(model, name, drives, limits)
-    write_folder(folder, design_files(design) | bench_files(design))
+    files = design_files(design) | bench_files(design)
+    write_folder(folder, files)
+    if (tables := f"{name}_tables.bin") not in files:
+        # Those of a model exported here earlier would pass for this one's.
+        Path(folder, tables).unlink(missing_ok=True)
 
 
 def design_files(design: Design) -> Files:

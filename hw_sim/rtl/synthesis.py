@@ -100,9 +100,12 @@ def measure(
         if (least := _memory_bits(space, top) // device.block_ram_bits) > 2 * rams.available:
             _require_room(device, {rams.key: least})  # hopeless, and slow to try
         synthesise(space, top, family)
-        _require_room(device, _nextpnr(space, family, ["--pack-only"])[0])
-        with stage("Placing and routing"):
-            used, clock = _nextpnr(space, family, ["--seed", "1"])
+        try:
+            with stage("Placing and routing"):
+                used, clock = _nextpnr(space, family, ["--seed", "1"])
+        except PrefailError:
+            _require_room(device, _nextpnr(space, family, ["--pack-only"])[0])
+            raise
     return Measurement(
         *(device.title, f"{design.name}_{top}", design.drives),
         *(used[device.cells.key], used[rams.key]),

@@ -70,7 +70,9 @@ module prefail_chain #(
   reg [31:0] evidence;
   reg [SCORE_BITS-1:0] total;
 
-  wire [EDGE_BITS-1:0] next_edge = state == IDLE ? 0 : state == BIN ? edge_index + 1'b1 : edge_index;
+  wire [EDGE_BITS-1:0] next_edge = state == IDLE ? 0
+                                 : state == BIN ? edge_index + 1'b1
+                                 : edge_index;
   wire [PAIR_BITS:0] process_index = {pair, good};
   wire [SCORE_BITS-1:0] result = evidence[SCORE_BITS-1:0];
   wire [31:0] limited;

@@ -4,7 +4,7 @@
 // each list's total. A list takes 4 cycles, and 7 more for each term after its first.
 //
 // PROCESSES_FILE has a word for each process:
-//   {states - 1, ages - 1, symbols, the state word of its first cell, starts_at, leaves_at, emits_at}
+//   {states - 1, ages - 1, symbols, its first cell's state word, starts_at, leaves_at, emits_at}
 // The last three are places in COSTS_FILE, which lists a process's costs in the order of their use:
 // `start` and `leave` for each cell; then `arrive` and `stay` for each state; then, for each state,
 // `emit` for every symbol, with 0 for a blank.

@@ -67,7 +67,7 @@ module prefail_loader #(
     if (valid) record <= {data, record[95:32]};
     last_record <= number + 1'b1 == (section == FEATURE ? {8'd0, features} : nodes);
     sound <= crc == RESIDUE;
-    fits <= nodes <= NODES[15:0] && {1'b0, features} <= FEATURES[8:0]
+    fits <= nodes <= NODES[15:0] && (FEATURES == 255 || features <= FEATURES[7:0])
          && state_words <= STATE_WORDS[15:0] && window <= WINDOW[7:0];
     same_model <= has_model && incoming[32+:32] == header[32+:32];
     same_features <= has_model && incoming[64+:32] == header[64+:32];

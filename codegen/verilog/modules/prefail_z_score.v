@@ -1,6 +1,6 @@
 // The size of a rank-sum statistic in 256ths of a standard deviation, exactly:
 //   floor(256 sqrt(both (both - 1) lead^2 / (recent reference third)))
-// It multiplies, divides and takes the root a bit a cycle, in 5 FACTOR_BITS + WIDE_BITS + 23 cycles.
+// Products, quotient and root go a bit a cycle, and take 5 FACTOR_BITS + WIDE_BITS + 23 cycles.
 `default_nettype none
 
 module prefail_z_score #(

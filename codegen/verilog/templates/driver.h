@@ -61,7 +61,8 @@ static inline prefail_bus_status pf_bus_await(const prefail_bus *bus, uint32_t m
     return PREFAIL_BUS_TIMEOUT;
 }
 
-static inline prefail_bus_status pf_bus_send(const prefail_bus *bus, uint64_t data, uint32_t flags) {
+static inline prefail_bus_status pf_bus_send(const prefail_bus *bus, uint64_t data,
+                                             uint32_t flags) {
     const prefail_bus_status status = pf_bus_await(bus, PREFAIL_REG_STATUS_READY_MASK);
     if (status != PREFAIL_BUS_OK) return status;
     prefail_bus_write(bus, PREFAIL_REG_DATA, (uint32_t)data);
@@ -70,7 +71,7 @@ static inline prefail_bus_status pf_bus_send(const prefail_bus *bus, uint64_t da
     return PREFAIL_BUS_OK;
 }
 
-/* Waits for a reading that was posted earlier. Its alarm is left to the handler, if there is one. */
+/* Waits for a reading that was posted earlier. Its alarm is left to the handler, if any. */
 static inline prefail_bus_status pf_bus_settle(const prefail_bus *bus) {
     const bool handled = prefail_bus_read(bus, PREFAIL_REG_INTERRUPT) != 0;
     for (uint32_t polls = 0; polls < PREFAIL_BUS_PATIENCE; polls++) {
@@ -110,7 +111,7 @@ static inline prefail_bus_status pf_bus_packet(const prefail_bus *bus, uint64_t 
 static inline prefail_bus_status prefail_bus_take(const prefail_bus *bus,
                                                   prefail_bus_answer *answer);
 
-/* One packet and its whole answer. The interrupt is off meanwhile, lest a handler take the answer. */
+/* One packet and its whole answer. The interrupt is off meanwhile, so no handler takes it. */
 static inline prefail_bus_status pf_bus_ask(const prefail_bus *bus, uint32_t command,
                                             uint32_t drive, uint32_t tick, const uint64_t *values,
                                             const uint16_t *given, uint16_t *wanted, size_t count,
@@ -120,7 +121,8 @@ static inline prefail_bus_status pf_bus_ask(const prefail_bus *bus, uint32_t com
     const uint32_t interrupts = prefail_bus_read(bus, PREFAIL_REG_INTERRUPT);
     prefail_bus_write(bus, PREFAIL_REG_INTERRUPT, 0);
     status = pf_bus_packet(bus, (uint64_t)command << 32 | tick,
-                           drive << PREFAIL_REG_SEND_DRIVE_SHIFT, values, given, wanted ? 0 : count);
+                           drive << PREFAIL_REG_SEND_DRIVE_SHIFT, values, given,
+                           wanted ? 0 : count);
     for (size_t at = 0; at < (wanted ? count : 1) && status == PREFAIL_BUS_OK; at++) {
         status = pf_bus_await(bus, PREFAIL_REG_STATUS_ANSWER_MASK);
         if (status == PREFAIL_BUS_OK) status = prefail_bus_take(bus, answer);
@@ -158,7 +160,7 @@ static inline prefail_bus_status prefail_bus_open(prefail_bus *bus, uintptr_t ba
     return PREFAIL_BUS_TIMEOUT;
 }
 
-/* Gives a drive one reading, a raw value for each of the model's inputs, and waits for the score. */
+/* Gives a drive one reading, a raw value for each input, and waits for the score. */
 static inline prefail_bus_status prefail_bus_step(const prefail_bus *bus, uint32_t drive,
                                                   uint32_t tick, const uint64_t *values,
                                                   size_t count, prefail_bus_answer *answer) {

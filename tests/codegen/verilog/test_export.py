@@ -149,6 +149,22 @@ def test_bad_options_write_nothing(cli, exported, tmp_path, options, complaint):
     assert not (tmp_path / "out").exists()
 
 
+def test_the_released_top_levels_keep_their_parameters_and_ports_in_order(exported):
+    def interface(top):
+        text = (exported / f"smart_{top}.v").read_text()
+        parameters = re.findall(r"parameter (?:integer )?(\w+)", text)
+        ports = re.findall(r"(in|out)put +wire +(?:\[ *(\S+):0\])? *(\w+)", text)
+        return " ".join([*parameters, *(":".join(filter(None, port)) for port in ports)])
+
+    assert interface("uart") == "CLOCK_HZ BAUD DRIVES MEMORY_PATH in:clk in:rst in:rx out:tx"
+    assert interface("core") == (
+        "DRIVES DRIVE_BITS MEMORY_PATH in:clk in:rst in:s_axis_tvalid out:s_axis_tready"
+        " in:47:s_axis_tdata in:s_axis_tuser in:s_axis_tlast in:DRIVE_BITS-1:s_axis_tid"
+        " out:m_axis_tvalid in:m_axis_tready out:31:m_axis_tdata out:1:m_axis_tuser"
+        " out:m_axis_tlast out:DRIVE_BITS-1:m_axis_tid"
+    )
+
+
 def test_packets_keep_their_documented_form():
     step = packet(Command.STEP, 3, [7, None], tick=0x1234)
     assert step[:2] == [(0x1234, 3, 0, False), (7, 3, 0, False)]

@@ -12,10 +12,11 @@ from prefail.codegen import export_verilog
 from prefail.codegen.verilog.design import Design
 from prefail.edge import PrefailError
 from prefail.hw_sim import TargetOptions, verify
-from prefail.hw_sim.rtl import tools
+from prefail.hw_sim.rtl import synthesis, tools
 from prefail.hw_sim.rtl.synthesis import measure, synthesise
 from prefail.hw_sim.rtl.workspace import workspace
 from prefail.trainer.learners.base.options import DEFAULT_KIND
+from support import ROOT
 
 
 @pytest.fixture(scope="module")
@@ -88,13 +89,15 @@ def test_the_default_model_as_a_netlist_and_over_the_serial_host(target, trained
 
 
 @pytest.mark.slow
-def test_the_default_model_fits_its_budget(cli, model_file, tmp_path):
+def test_the_shipped_default_model_fits_its_budget(cli, tmp_path, monkeypatch):
+    """Packing gives the cells. Placing, routing and so the clock are left to benchmarks/."""
+    nextpnr = synthesis._nextpnr
+    monkeypatch.setattr(synthesis, "_nextpnr", lambda *given: nextpnr(*given[:2], ["--pack-only"]))
     options = ("--to", "verilog", "-o", tmp_path, "--measure", "--json")
-    costs = json.loads(cli("export", model_file(DEFAULT_KIND), *options).out)
-    assert costs["drives"] == 16
-    assert 500 < costs["logic_cells"] <= 2500
+    costs = json.loads(cli("export", ROOT / "checkup/models/st4000dm000.pfm", *options).out)
+    assert (costs["drives"], costs["multipliers"]) == (16, 0)
+    assert 500 < costs["logic_cells"] <= 1000
     assert costs["block_rams"] >= 2
-    assert costs["max_clock_mhz"] >= 50
     assert costs["cycles_bound"] <= 256
 
 
