@@ -68,7 +68,7 @@ def daily_files(folder: Path, drives: int) -> Path:
     """Beyond DISTINCT_DRIVES the same histories recur under other serial numbers."""
     place, distinct = folder / f"days-{drives}", min(drives, DISTINCT_DRIVES)
     if not place.exists():
-        (partial := folder / "partial").mkdir(parents=True, exist_ok=True)
+        (partial := place.with_suffix(".partial")).mkdir(parents=True, exist_ok=True)
         if drives > distinct:
             for file in sorted(daily_files(folder, distinct).iterdir()):
                 day = pl.read_parquet(file)
