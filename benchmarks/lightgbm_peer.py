@@ -31,9 +31,13 @@ def fit(histories: Histories, seed: int = 0) -> tuple[Pipeline, lightgbm.Booster
     columns = [column for column in BACKBLAZE_FIVE if column in histories.attributes]
     pipeline = build_pipeline(histories, columns, FEATURES)
     sample = sample_rows(histories, FAILING_DAYS, HORIZON_DAYS, GOOD_ROWS, seed)
-    data = lightgbm.Dataset(bulk_features(pipeline, histories, sample.keep), sample.failing)
-    monotone = {"monotone_constraints": [1] * len(pipeline.features), "seed": seed}
-    return pipeline, lightgbm.train(PARAMETERS | monotone, data, TREES)
+    features = bulk_features(pipeline, histories, sample.keep)
+    return pipeline, boosted(features, sample.failing, seed)
+
+
+def boosted(features: NDArray, failing: NDArray, seed: int) -> lightgbm.Booster:
+    monotone = {"monotone_constraints": [1] * features.shape[1], "seed": seed}
+    return lightgbm.train(PARAMETERS | monotone, lightgbm.Dataset(features, failing), TREES)
 
 
 def scores(pipeline: Pipeline, booster: lightgbm.Booster, histories: Histories) -> NDArray:

@@ -1,4 +1,4 @@
-"""docs/measurements/benchmarks.md and its plots, from the measurements."""
+"""The pages benchmarks.md and ageing.md, and their plots, from the measurements."""
 
 import platform
 from collections.abc import Sequence
@@ -7,34 +7,124 @@ from pathlib import Path
 from statistics import fmean
 
 import jinja2
+import numpy as np
+import polars as pl
 
 from prefail.cli.comparing import comparison_plot
-from prefail.trainer.fleet.workers import core_count
-from prefail.trainer.learners import kind_names
+from prefail.trainer.judging.roc import Peaks
+from prefail.trainer.learners import find_learner, kind_names
+from prefail.trainer.reports.ageing_plot import LINES, ageing_plot
 from prefail.trainer.reports.drawing import BLUE, GREY, ORANGE, image
 from prefail.trainer.reports.tradeoff import Point, tradeoff_plot
 
-from .jobs import FLEETS, HEADLINE_KIND, LIKE_FOR_LIKE, RULE, VARIANTS, Result
+from .jobs import FLEETS, HEADLINE_KIND, MIXED, RULE, ST3000, ST4000, Result
+from .paired import Lead, paired_lead
 from .papers import CLAIMS, DIFFERENCES
 from .peers import TUNED_LIGHTGBM
+from .xiao import DRIVE_MODELS
 
 COSTS = ("bytes", "state_bytes", "flash_bytes", "stack_bytes", "instructions_max")
 LIBRARIES = {"LightGBM": "lightgbm", "scikit-learn": "scikit-learn", "Zig": "ziglang"}
 OTHER_PAGES = {
-    "trees.md": "trees against emlearn, online learning against river, and ageing",
+    "trees.md": "trees against emlearn, and online learning against river",
     "sequences.md": "the sequence kinds",
     "weibull.md": "the simulated Weibull experiment of `md`",
-    "../guides/fpga.md": "the FPGA core",
-    "../reference/scale.md": "speed and memory on large fleets",
+    "fpga.md": "the FPGA core",
+    "scale.md": "speed and memory on large fleets",
+    "risk.md": "how true the false-alarm rate and the risk are",
+    "specialised.md": "the cost of specialised C exports",
 }
+Files = dict[str, bytes | str]
+"""By their paths under docs/."""
 
 
-def render_files(
-    results: Sequence[Result], speed: str | None, docs: Path
-) -> dict[str, bytes | str]:
-    """By their paths under docs/. Only those of the other pages that `docs` holds are linked."""
-    tables = {fleet.name: _rows(results, fleet.name) for fleet in FLEETS}
-    first = tables[FLEETS[0].name]
+def render_files(results: Sequence[Result], docs: Path) -> Files:
+    """Of the other pages, only those that `docs` holds are linked."""
+    return _benchmarks(results, docs) | _ageing(results)
+
+
+def _benchmarks(results: Sequence[Result], docs: Path) -> Files:
+    forward = [result for result in results if "study" not in result]
+    tables = {fleet.name: _rows(forward, fleet.name) for fleet in FLEETS}
+    fullest = tables[ST3000.name]
+    page = _template("benchmarks.md.j2").render(
+        fleets=FLEETS,
+        tables=tables,
+        leads={name: _lead(rows) for name, rows in tables.items() if HEADLINE_KIND in rows},
+        headline=HEADLINE_KIND,
+        rule=RULE,
+        tuned=TUNED_LIGHTGBM,
+        absent=[kind for kind in kind_names() if kind not in fullest],
+        presets=[
+            kind
+            for kind in kind_names()
+            if kind in fullest and "paper" in find_learner(kind).presets
+        ],
+        claims=[claim for claim in CLAIMS if claim.kind in fullest],
+        differences=DIFFERENCES,
+        other_pages={
+            page: what
+            for page, what in OTHER_PAGES.items()
+            if (docs / "measurements" / page).exists()
+        },
+        speed=next((r["table"] for r in results if r.get("study") == "speed"), None),
+        speed_fleet=ST4000.name,
+        machine=_machine(),
+    )
+    files: Files = {"measurements/benchmarks.md": page}
+    for name, rows in tables.items():
+        kinds = [
+            {**row, "kind": kind, "blob_bytes": row["bytes"]}
+            | {"mean_fdr_interval": (row["low"], row["high"])}
+            for kind, row in rows.items()
+            if not row["peer"] and not row["preset"]
+        ]
+        files[f"images/kinds-{name.lower()}.svg"] = image(comparison_plot(kinds))
+    files["images/headline.svg"] = headline_plot(tables[MIXED.name])
+    return files
+
+
+def _ageing(results: Sequence[Result]) -> Files:
+    files: Files = {}
+    totals = {}
+    for result in (result for result in results if result.get("study") == "ageing"):
+        study = pl.DataFrame(result["months"], infer_schema_length=None)
+        totals[result["fleet"], result["preset"]] = _totals(study)
+        if not result["preset"]:
+            files[f"images/ageing-{result['fleet'].lower()}.svg"] = image(ageing_plot(study))
+    if totals:
+        files["measurements/ageing.md"] = _template("ageing.md.j2").render(
+            models=DRIVE_MODELS,
+            splits={(r["name"], r["fleet"]): r for r in results if r.get("study") == "split"},
+            totals=totals,
+            strategies={strategy: line[0] for strategy, line in LINES.items()},
+        )
+    return files
+
+
+def _totals(study: pl.DataFrame) -> dict[str, Result]:
+    """By strategy, over all months. Each month's mean FDR counts as often as it had failures."""
+    failed = pl.col("failed").filter(pl.col("mean_fdr").is_not_null())
+    totals = study.group_by("strategy").agg(
+        first=pl.col("month").min(),
+        last=pl.col("month").max(),
+        failures=pl.col("failed").sum(),
+        fdr=pl.col("detected").sum() / pl.col("failed").sum(),
+        far=pl.col("false_alarms").sum() / pl.col("good").sum(),
+        mean_fdr=(pl.col("mean_fdr") * pl.col("failed")).sum() / failed.sum(),
+    )
+    return {row["strategy"]: row for row in totals.to_dicts()}
+
+
+def _lead(rows: dict[str, Result]) -> Lead:
+    ours, theirs = (
+        [Peaks(*map(np.array, seed["peaks"])) for seed in rows[name]["seeds"]]
+        for name in (HEADLINE_KIND, TUNED_LIGHTGBM)
+    )
+    return paired_lead(ours, theirs)
+
+
+def _template(name: str) -> jinja2.Template:
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
         undefined=jinja2.StrictUndefined,
@@ -45,35 +135,7 @@ def render_files(
     environment.filters["number"] = lambda value, spec=",": (
         format(value, spec) if value is not None else "-"
     )
-    page = environment.get_template("benchmarks.md.j2").render(
-        fleets=FLEETS,
-        tables=tables,
-        headline=HEADLINE_KIND,
-        like_for_like=LIKE_FOR_LIKE,
-        rule=RULE,
-        tuned=TUNED_LIGHTGBM,
-        absent=[kind for kind in kind_names() if kind not in first],
-        claims=[claim for claim in CLAIMS if claim.kind in first],
-        differences=DIFFERENCES,
-        other_pages={
-            page: what
-            for page, what in OTHER_PAGES.items()
-            if (docs / "measurements" / page).exists()
-        },
-        speed=speed,
-        machine=_machine(),
-    )
-    files: dict[str, bytes | str] = {"measurements/benchmarks.md": page}
-    for name, rows in tables.items():
-        kinds = [
-            {**row, "kind": kind, "blob_bytes": row["bytes"]}
-            | {"mean_fdr_interval": (row["low"], row["high"])}
-            for kind, row in rows.items()
-            if not row["peer"] and kind not in VARIANTS
-        ]
-        files[f"images/kinds-{name.lower()}.svg"] = image(comparison_plot(kinds))
-    files["images/headline.svg"] = headline_plot(first)
-    return files
+    return environment.get_template(name)
 
 
 def headline_plot(rows: dict[str, Result]) -> bytes:
@@ -91,14 +153,14 @@ def headline_plot(rows: dict[str, Result]) -> bytes:
     points += [
         Point("", row["bytes"], row["mean_fdr"], None, GREY, ".")
         for name, row in rows.items()
-        if not row["peer"] and name not in (*named, *VARIANTS)
+        if not row["peer"] and not row["preset"] and name not in named
     ]
     figure = tradeoff_plot(
         {"Model size, bytes": points},
         "Failures detected (mean FDR)",
         (6.4, 3.2),
-        f"Backblaze's {FLEETS[0].name}, on months that no model had seen.\n"
-        "Bars are 95% intervals; grey dots are Prefail's other kinds.",
+        "Backblaze's mixed fleet, on a year that no model had seen.\n"
+        "Bars are 95% intervals; grey dots are other kinds of Prefail's.",
     )
     return image(figure)
 
@@ -127,4 +189,4 @@ def _machine() -> str:
     names = (line.partition(":")[2].strip() for line in lines if line.startswith("model name"))
     libraries = ", ".join(f"{name} {version(package)}" for name, package in LIBRARIES.items())
     processor = next(names, platform.machine())
-    return f"{processor}, {core_count()} cores; Python {platform.python_version()}, {libraries}"
+    return f"{processor}, one thread; Python {platform.python_version()}, {libraries}"

@@ -54,7 +54,7 @@ def fit(task: Task, settings: Settings) -> Fit:
     unsplit = sum(len(tree) == 1 for tree in ensemble.trees)
     if 2 * unsplit > settings.trees:
         log.warning(
-            "%d of the %d trees never split, so the model can detect little or nothing: their best"
+            "%d of the %d trees never split, so the model is weak or useless: their best"
             " split gains %.3f, and min_gain is %g. Give more failures, or lower min_gain,"
             " min_parent or negative_rate",
             unsplit,
