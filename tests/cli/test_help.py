@@ -11,7 +11,7 @@ import pytest
 from reading import ata_text
 
 from prefail.cli.app import build_parser
-from prefail.cli.help import GROUPS
+from prefail.cli.help import EXAMPLE_FILES, GROUPS
 from support import tool
 
 [_CHOICES] = [a for a in build_parser()._actions if isinstance(a, argparse._SubParsersAction)]
@@ -42,11 +42,11 @@ def test_a_commands_help_ends_with_an_example_of_it(name):
 
 @pytest.mark.slow
 def test_the_examples_run(cli, tmp_path, monkeypatch):
-    """In the order of the help, but none that needs hardware. The wheel's test runs the demo."""
+    """All but those that need hardware, and the demo, which the wheel's test runs."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path))
     (tmp_path / "report.txt").write_text(ata_text([(5, "Reallocated_Sector_Ct", 100, 0)]))
-    for name in IN_ORDER:
+    for name in dict.fromkeys([*EXAMPLE_FILES.values(), *IN_ORDER]):
         if name == "import":
             table = pl.read_parquet("features.parquet").drop_nulls("failing")
             values = table.drop("serial_number", "date", "failing")
