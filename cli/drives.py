@@ -1,9 +1,12 @@
 """The user's data as drives to verify a target with."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..codegen.vectors.reference import Drive, Reading
 from ..edge.model import Model
+from ..readers.problems import RepeatedLabels
 from ..trainer.fleet.fleet import draws
 from ..trainer.fleet.opening import Data, open_for_model
 from ..trainer.fleet.options import DataOptions
@@ -16,7 +19,12 @@ def read_drives(model: Model, data: Data, options: DataOptions | None, limit: in
         rows = fleet.drives["rows"].to_numpy()[order]
         chosen = np.zeros(len(order), bool)
         chosen[order] = np.cumsum(rows) - rows < 2 * limit  # cleaning may drop some
-        histories = fleet.of_drives(chosen).gather()
+        fleet = fleet.of_drives(chosen)
+        try:
+            histories = fleet.gather()
+        except RepeatedLabels:  # labels only order the drives here, so there is no need to ask
+            as_marked = replace(fleet.options, whole_drive_labels=True)
+            histories = replace(fleet, options=as_marked).gather()
     raw = np.column_stack([histories.values(source) for source in model.pipeline.inputs])
     ticks = histories.clock_ticks
     serials = histories.last_rows["serial_number"]

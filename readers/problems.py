@@ -16,6 +16,10 @@ class NotDriveData(PrefailError):
     """A file of no known kind. It is skipped if a folder, pattern or archive brought it in."""
 
 
+class RepeatedLabels(PrefailError):
+    """Labels mark every row of a failed drive, and the user has not said so."""
+
+
 def quoted(value: object) -> str:
     text = str(value)
     return f"'{printable(text[:40])}{'...' if len(text) > 40 else ''}'"

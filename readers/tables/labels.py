@@ -9,7 +9,7 @@ import polars as pl
 from ...edge.errors import PrefailError
 from ...edge.pipeline import DAY_SECONDS
 from ...host.tally import Tally
-from ..problems import quoted
+from ..problems import RepeatedLabels, quoted
 from .numbers import MISSING
 
 # With the words that spreadsheets in other languages write for true and false.
@@ -63,7 +63,7 @@ def refuse_repeated_labels(drive: np.ndarray, failure: np.ndarray, seconds: np.n
     _, first, marks = np.unique(drive, return_index=True, return_counts=True)
     repeated = (marks > 2) & (seconds[first + marks - 1] - seconds[first] >= 2 * DAY_SECONDS)
     if 2 * repeated.sum() > len(marks):
-        raise PrefailError(
+        raise RepeatedLabels(
             f"the label marks many days of each failed drive (up to {marks.max():,} readings), "
             "not only its day of failure; give --whole-drive-labels to take each marked drive's "
             "last reading as its failure"

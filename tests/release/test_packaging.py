@@ -61,7 +61,9 @@ def test_the_wheel_holds_every_file_and_runs_the_demo(tmp_path):
     done = run(install(wheel, tmp_path), "demo", cwd=tmp_path)
     assert "data is simulated" in done.stdout
     assert done.stdout.count("\n0 mismatches") == 2
-    assert "cortex-m0" in done.stdout.rpartition("$ prefail")[2]
+    *_, verified, served = done.stdout.split("$ prefail")
+    assert "cortex-m0" in verified
+    assert "smartctl" in served and "test result: FAILED!" in served
     assert "pure Python" not in done.stderr
 
 

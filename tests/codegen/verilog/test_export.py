@@ -94,7 +94,8 @@ def test_one_altered_word_fails_the_bench(exported, tmp_path, file, line, bits, 
 def test_the_readmes_commands_pass_and_can_fail(exported, tmp_path):
     tool("iverilog")
     folder = altered(exported, tmp_path, "smart_nodes.hex", 0, 0)
-    commands = re.findall(r"^    (\S.*)$", (folder / "README.md").read_text(), re.MULTILINE)
+    prose = re.sub(r"```c.*?```", "", (folder / "README.md").read_text(), flags=re.DOTALL)
+    commands = re.findall(r"^    (\S.*)$", prose, re.MULTILINE)
     assert [command.split()[0] for command in commands] == ["iverilog", "verilator"]
     for command in commands:
         command = re.sub("^verilator", shlex.join(command_of("verilator")), command)
