@@ -83,13 +83,17 @@ def test_a_failed_exchange_is_recorded_too(cli, tiny_path, tmp_path):
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", ["nb", "ranksum", "forest"])
 def test_framing_costs_under_a_quarter(cli, model_file, trained, tmp_path, kind):
-    """All bytes both ways that are not a reading's tick and values, a result or the model."""
+    """All bytes both ways that are not a reading, a result, the model or a call of the C API."""
     model, tape = trained(kind), tmp_path / "tape"
     data = shared("data/st4000dm000-2016-sample.csv")
     arguments = ("--target", "firmware-cortex-m0", "--limit", 3000, "--record", tape, "--json")
     readings = json.loads(cli("verify", model_file(kind), data, *arguments).out)["readings"]
     header, *events = map(json.loads, tape.read_text().splitlines())
-    on_the_wire = sum(len(event.get("sent") or event["received"]) // 2 for event in events)
+    on_the_wire = 0
+    for direction in ("sent", "received"):
+        stream = bytes.fromhex("".join(event.get(direction, "") for event in events))
+        calls = [body for body in Deframer().feed(stream) if body and body[1] == Command.CALL]
+        on_the_wire += len(stream) - sum(len(frame(body)) for body in calls)
     own = readings * (4 + 6 * len(model.columns))
     assert header["baud"] == 115_200
     assert 0 < on_the_wire - own - 9 * readings - len(model.blob) < own / 4

@@ -186,7 +186,9 @@ def test_two_hourly_csv_and_arff_from_training_to_verifying(kind, cli, tmp_path)
     known, labelled = two_hourly(60, 0), (*READING, "--whole-drive-labels")
     for ending in ("csv", "arff"):
         data, model = write(known, tmp_path / f"known.{ending}"), tmp_path / f"{ending}.pfm"
-        done = cli("train", data, "-o", model, "--kind", kind, "--cadence", "2h", *labelled)
+        # Eight days of two-hourly readings, the default, take minutes to fit.
+        short = ("--set", "window=30", "--set", "longest=8") * (kind == "hsmm")
+        done = cli("train", data, "-o", model, "--kind", kind, "--cadence", "2h", *short, *labelled)
         assert done.status == 0, done.err
     assert (tmp_path / "csv.pfm").read_bytes() == model.read_bytes()
     details = json.loads(cli("inspect", model, "--json").out)

@@ -53,7 +53,7 @@ def _fields(block: str) -> dict[str, str]:
 def _leaf_factor(header: Mapping[str, str], trees: int) -> float:
     """`boosting=rf` averages its trees, and `sigmoid` scales a binary model's log-odds."""
     words = header.get("objective", "").split()
-    sigmoid = float(dict(word.partition(":")[::2] for word in words).get("sigmoid", 1))
+    sigmoid = next((float(word[8:]) for word in words if word.startswith("sigmoid:")), 1.0)
     if not 0 < sigmoid < math.inf:
         raise ValueError("sigmoid is not a positive number")
     return sigmoid / max(trees, 1) if "average_output" in header else sigmoid
