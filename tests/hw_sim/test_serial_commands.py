@@ -92,7 +92,8 @@ def test_framing_costs_under_a_quarter(cli, model_file, trained, tmp_path, kind)
     on_the_wire = 0
     for direction in ("sent", "received"):
         stream = bytes.fromhex("".join(event.get(direction, "") for event in events))
-        calls = [body for body in Deframer().feed(stream) if body and body[1] == Command.CALL]
+        # A reply repeats the command with its top bit set.
+        calls = [b for b in Deframer().feed(stream) if b and b[1] & 0x7F == Command.CALL]
         on_the_wire += len(stream) - sum(len(frame(body)) for body in calls)
     own = readings * (4 + 6 * len(model.columns))
     assert header["baud"] == 115_200
