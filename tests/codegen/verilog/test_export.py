@@ -33,6 +33,7 @@ def exported(tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 def test_every_op_and_voting_pass_the_bench_and_the_linter(exported):
     assert_passes(icarus(exported))
     assert_lint_is_clean(exported)
@@ -46,6 +47,7 @@ def test_every_op_and_voting_pass_the_bench_and_the_linter(exported):
         for seed in range(4)
     ],
 )
+@pytest.mark.slow
 def test_random_models_pass_the_bench_and_the_linter(kernel, seed, tmp_path, monkeypatch):
     monkeypatch.setattr(bench, "GOLDEN_CYCLES", SHORT_BENCH_CYCLES)
     model = random_model(kernel, seed, size=None if seed else 0)

@@ -22,6 +22,7 @@ from support import SANITIZERS, SIMULATED_CUT, tool
 pytestmark = pytest.mark.parametrize("kind", kind_names())
 
 
+@pytest.mark.slow
 def test_same_bytes_from_shuffled_data_that_ends_at_the_cut(kind, trained, fleet):
     ended = fleet.filter(pl.col("date") <= SIMULATED_CUT).sample(fraction=1, shuffle=True, seed=2)
     assert train(ended, TrainOptions(kind=kind, far=0.02)).blob == trained(kind).blob

@@ -86,6 +86,7 @@ def test_choosing_passes_over_copies_and_noise():
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.slow
 def test_a_budget_is_met_or_refused(kind, fleet):
     settings = {"most_features": 12 if kind == "svm" else 0}
     budget = {"hmm": 400, "hsmm": 800, "ranksum": 170, "svm": 300}[kind]

@@ -43,6 +43,7 @@ def test_a_blank_reading_raises_no_alarm(kind, trained, fleet):
 
 
 @every_kind
+@pytest.mark.slow
 def test_budget_is_met_or_refused(kind, trained, fleet):
     budget, until = len(trained(kind).blob) * 3 // 4, DataOptions(until=SIMULATED_CUT)
     model = train(fleet, TrainOptions(kind=kind, budget=budget), until)

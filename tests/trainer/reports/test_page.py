@@ -120,6 +120,7 @@ def test_the_page_in_a_browser(browser, write_report):
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
 
 
+@pytest.mark.slow
 def test_markup_is_escaped_and_shards_change_nothing(write_report, monkeypatch):
     whole = write_report(risk=RISK).read_text()
     assert "<script" not in whole and "&lt;script&gt;" in whole

@@ -42,6 +42,7 @@ def test_figures_are_those_of_train_evaluate_and_verify(
     assert plot.read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_without_the_sim_extra_the_column_is_empty(compare, monkeypatch, tmp_path):
     for name in [name for name in sys.modules if name.startswith("unicorn")] + ["unicorn"]:
         monkeypatch.setitem(sys.modules, name, None)

@@ -53,6 +53,7 @@ def test_boost_is_monotone_in_the_error_counters(fleet, histories):
 
 
 @pytest.mark.parametrize("kind", ["tree", "forest", "boost", "orf"])
+@pytest.mark.slow
 def test_a_budget_is_met_by_shrinking(kind, fleet, trained):
     budget = 170 if kind == "tree" else 400
     assert len(trained(kind).blob) > budget
