@@ -57,9 +57,7 @@ def add_data(parser: ArgumentParser, required: bool = True) -> None:
     add_reading_options(parser)
     group = parser.add_argument_group("large fleets")
     group.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
-    group.add_argument(
-        "--scratch", metavar="DIR", help="for temporary files; Dask workers must see it too"
-    )
+    group.add_argument("--scratch", metavar="DIR", help="a folder or URL for temporary files")
 
 
 def data_options(args: Namespace) -> DataOptions:

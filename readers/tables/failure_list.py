@@ -46,10 +46,6 @@ class FailureList:
         if not self._times:
             raise PrefailError(f"{self._place}: lists no failure; give rows of serial and date")
 
-    def label(self, batches: Iterable[pl.DataFrame]) -> Iterator[pl.DataFrame]:
-        yield from map(self.mark, batches)
-        yield from self.finish()
-
     def mark(self, batch: pl.DataFrame) -> pl.DataFrame:
         """The batch with a `failure` column, which is 1 for readings on a listed day of failure."""
         drives = batch.select(PAIR).unique(maintain_order=True).cast(pl.String)

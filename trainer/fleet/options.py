@@ -27,7 +27,7 @@ class DataOptions:
     scheduler: str | None = None
     """The address of a Dask scheduler."""
     scratch: str | Path | None = None
-    """Where shards wait when the data outgrows memory. Dask workers must see it too."""
+    """A folder or URL in which sorted rows wait when the data outgrows memory."""
 
     def __post_init__(self) -> None:
         if self.cadence_seconds is not None and not 1 <= self.cadence_seconds < 1 << 31:
