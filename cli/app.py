@@ -98,6 +98,9 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
+    # Polars' allocator hands each block of 8 MiB or more straight back to the system, and getting
+    # it again for the next shard takes a tenth of a large run. It reads this when it is imported.
+    os.environ.setdefault("_RJEM_MALLOC_CONF", "oversize_threshold:0")
     try:
         with _messages(), _orderly_termination(), ExitStack() as stack:
             args = parse(argv)

@@ -57,34 +57,68 @@ static bool consistent(const prefail_model *model, const batch *in)
     return in->features.len == 2 * kept * model->feature_count;
 }
 
-static void run_drives(const prefail_model *model, const batch *in, uint16_t *scratch)
+/* Loads a row's values. True if they are those that were loaded before. */
+static bool load_values(const batch *in, int64_t row, uint64_t *values)
+{
+    uint64_t changes = 0u;
+    Py_ssize_t column;
+    for (column = 0; column < in->column_count; column++) {
+        const uint64_t value = ((const uint64_t *)in->columns[column].buf)[row];
+        changes |= value ^ values[column];
+        values[column] = value;
+    }
+    return changes == 0u;
+}
+
+/* Most drives repeat one reading for months. A step sees only the time since the last, so once it
+ * has changed nothing but the tick, the same reading after the same gap will do the same again. */
+static int16_t *run_drive(const prefail_model *model, const batch *in, Py_ssize_t drive,
+                          uint16_t *state, uint16_t *before, int16_t *features)
 {
     const int64_t *const starts = in->starts.buf;
     const uint32_t *const ticks = in->ticks.buf;
     const uint8_t *const keep = in->keep.len != 0 ? in->keep.buf : NULL;
+    const size_t state_bytes = 2u * (size_t)model->state_words;
     int32_t *const scores = in->scores.buf;
-    int16_t *features = in->features.buf;
     uint64_t values[MAX_INPUTS];
+    int64_t idle_gap = 0; /* after which these values change nothing; 0 if none is known */
+    int64_t row;
+    memset(values, 0, sizeof values[0] * (size_t)in->column_count);
+    for (row = starts[drive]; row < starts[drive + 1]; row++) {
+        const bool repeats = load_values(in, row, values) && row != starts[drive];
+        const int64_t gap = repeats ? (int64_t)ticks[row] - ticks[row - 1] : 0;
+        if (gap > 0 && gap == idle_gap) {
+            prefail_write32(state + PREFAIL_TICK_WORD, ticks[row]);
+            scores[row] = scores[row - 1];
+        } else {
+            if (gap > 0) {
+                memcpy(before, state, state_bytes);
+                prefail_write32(before + PREFAIL_TICK_WORD, ticks[row]);
+            }
+            scores[row] = prefail_step(model, state, ticks[row], values).score;
+            idle_gap = gap > 0 && memcmp(before, state, state_bytes) == 0 ? gap : 0;
+        }
+        if (keep != NULL && keep[row] != 0) {
+            memcpy(features, pf_features(model, state), 2u * (size_t)model->feature_count);
+            features += model->feature_count;
+        }
+    }
+    return features;
+}
+
+/* `scratch` has room for two states. */
+static void run_drives(const prefail_model *model, const batch *in, uint16_t *scratch)
+{
+    int16_t *features = in->features.buf;
     Py_ssize_t drive;
     for (drive = 0; drive < in->starts.len / 8 - 1; drive++) {
-        uint16_t *state = scratch;
-        int64_t row;
+        uint16_t *state = scratch + model->state_words;
         if (in->states.len != 0) {
             state = (uint16_t *)in->states.buf + drive * model->state_words;
         } else {
             prefail_reset(model, state);
         }
-        for (row = starts[drive]; row < starts[drive + 1]; row++) {
-            Py_ssize_t column;
-            for (column = 0; column < in->column_count; column++) {
-                values[column] = ((const uint64_t *)in->columns[column].buf)[row];
-            }
-            scores[row] = prefail_step(model, state, ticks[row], values).score;
-            if (keep != NULL && keep[row] != 0) {
-                memcpy(features, pf_features(model, state), 2u * (size_t)model->feature_count);
-                features += model->feature_count;
-            }
-        }
+        features = run_drive(model, in, drive, state, scratch, features);
     }
 }
 
@@ -134,7 +168,7 @@ static PyObject *run(PyObject *module, PyObject *args)
         PyErr_SetString(PyExc_ValueError, "the C runtime refuses this model; reinstall Prefail");
     } else if (!consistent(&model, &in)) {
         PyErr_SetString(PyExc_ValueError, "the arrays do not fit one another");
-    } else if ((scratch = PyMem_Malloc(2u * (size_t)model.state_words)) == NULL) {
+    } else if ((scratch = PyMem_Malloc(4u * (size_t)model.state_words)) == NULL) {
         PyErr_NoMemory();
     } else {
         Py_BEGIN_ALLOW_THREADS

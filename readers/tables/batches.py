@@ -19,13 +19,15 @@ from ..options import ReadOptions
 from ..problems import NoReadings, NotDriveData
 from ..sources import File, list_files, sources_of
 from .dispatch import read_source
-from .drive_names import DriveNames, Numbers
+from .drive_names import DriveNames
 from .failure_list import FailureList
+from .numbering import Numbers
 from .read_ahead import read_ahead
 from .report_rows import ReportRows
 from .table import Request
 
 SKIPS_NAMED = 10
+JOINED_ROWS = 400_000  # enough to make the cost of a call small; more would only spoil the caches
 
 
 class Batch(NamedTuple):
@@ -178,7 +180,7 @@ def _joined(frames: Iterable[pl.DataFrame]) -> Iterator[pl.DataFrame]:
     waiting: list[pl.DataFrame] = []
     rows = 0
     for frame in frames:
-        full = rows + len(frame) > limits.batch_rows(frame.width)
+        full = rows + len(frame) > min(limits.batch_rows(frame.width), JOINED_ROWS)
         if waiting and (full or frame.schema != waiting[0].schema):
             yield pl.concat(waiting)
             waiting, rows = [], 0

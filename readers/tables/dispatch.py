@@ -1,7 +1,7 @@
 """Sends each file to the reader of its format."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import polars as pl
 
@@ -21,10 +21,17 @@ from .report_rows import ReportRows
 from .table import Request
 
 
-def read_source(source: Source, request: Request, reports: ReportRows) -> Iterator[pl.DataFrame]:
+def read_source(
+    source: Source,
+    request: Request,
+    reports: ReportRows,
+    parquet: Callable[[Source, Request], Iterator[pl.DataFrame]] | None = None,
+) -> Iterator[pl.DataFrame]:
+    """`parquet` reads a source that is known to be in that format."""
     before, any_rows = Tally(request.tally), False
     try:
-        for frame in widened(_frames(source, request, reports), request.columns, request.tally):
+        frames = parquet(source, request) if parquet else _frames(source, request, reports)
+        for frame in widened(frames, request.columns, request.tally):
             if len(frame):
                 any_rows = True
                 yield from frame.iter_slices(limits.batch_rows(frame.width))

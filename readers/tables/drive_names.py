@@ -5,13 +5,12 @@ import polars as pl
 from numpy.typing import NDArray
 
 from ..identity import is_blank_serial, same_model, tidied
+from .numbering import Hashes, Numbering, Numbers
 
 PAIR = ("serial_number", "model")
 _NO_PAIRS = pl.DataFrame(schema=dict.fromkeys(PAIR, pl.String))
 # A serial number like this is not blank and needs no tidying, so Python need not look at it.
 _PLAIN = r"^[A-Za-z_-]*[0-9][A-Za-z0-9_-]*$"
-
-Numbers = NDArray[np.uint32]
 
 
 class DriveNames:
@@ -27,7 +26,7 @@ class DriveNames:
         self.named = _NO_PAIRS
         """By number: the pair as it is used. The serial number is null if it was blank."""
         self.is_renaming = False
-        self._pairs, self._serials = _Numbering(), _Numbering()
+        self._pairs, self._serials = Numbering(), Numbering()
         self._first_models = pl.Series(dtype=pl.String)
         self._models: dict[str, list[str]] = {}
         self.numbers(earlier)
@@ -37,9 +36,13 @@ class DriveNames:
         return sum(len(models) - 1 for models in self._models.values())
 
     def numbers(self, rows: pl.DataFrame) -> Numbers:
-        numbers, firsts = self._pairs.of(
-            rows["serial_number"].hash(1) ^ _model_hashes(rows["model"])
-        )
+        hashes = pair_hashes(rows)
+        if 2 * np.count_nonzero(hashes[1:] != hashes[:-1]) < len(hashes):
+            starts = run_starts(hashes)  # data sorted by drive has few to look up
+            numbers, firsts = self._pairs.of(hashes[starts])
+            numbers, firsts = numbers.repeat(np.diff(starts, append=len(hashes))), starts[firsts]
+        else:
+            numbers, firsts = self._pairs.of(hashes)
         if len(firsts):
             written = rows.select(PAIR)[firsts]
             named = self._told_apart(_tidied(written))
@@ -48,9 +51,15 @@ class DriveNames:
             self.named = pl.concat([self.named, named], rechunk=True)
         return numbers
 
+    def close(self) -> None:
+        """No more rows will come. What stays is far less to send to another machine."""
+        del self._pairs, self._serials, self._first_models
+        if not self.is_renaming:
+            self.named = self.written
+
     def _told_apart(self, pairs: pl.DataFrame) -> pl.DataFrame:
         whole = pairs.with_row_index().drop_nulls()
-        numbers, firsts = self._serials.of(whole["serial_number"].hash(1))
+        numbers, firsts = self._serials.of(whole["serial_number"].hash(1).to_numpy())
         self._first_models = pl.concat([self._first_models, whole["model"][firsts]], rechunk=True)
         later = np.delete(np.arange(len(whole)), firsts)
         renamed: dict[int, str] = {}
@@ -67,44 +76,16 @@ class DriveNames:
         return pairs.with_columns(_replaced(serials, list(renamed), list(renamed.values())))
 
 
-class _Numbering:
-    """Numbers 64-bit hashes. Among a million, the chance that two collide is 1 in 37 million."""
-
-    def __init__(self) -> None:
-        self._known = pl.DataFrame(schema={"key": pl.UInt64, "number": pl.UInt32})
-
-    def of(self, hashes: pl.Series) -> tuple[Numbers, NDArray[np.intp]]:
-        """A number for each, and the places at which new ones first stand."""
-        every = hashes.to_numpy()
-        opens_run = np.ones(len(every), bool)
-        np.not_equal(every[1:], every[:-1], out=opens_run[1:])
-        places = np.flatnonzero(opens_run)  # data sorted by drive has few runs to look up
-        keys = pl.Series("key", every[places])
-        numbers = self._looked_up(keys)
-        fresh = np.zeros(0, np.intp)
-        if numbers.null_count():
-            unknown = numbers.is_null().arg_true()
-            fresh = unknown[keys[unknown].arg_unique()].to_numpy()
-            count = len(self._known)
-            added = np.arange(count, count + len(fresh), dtype=np.uint32)
-            self._known = pl.concat(
-                [self._known, pl.DataFrame({"key": keys[fresh], "number": added})], rechunk=True
-            )
-            is_all_new = len(fresh) == len(unknown)
-            numbers = numbers.scatter(unknown, added) if is_all_new else self._looked_up(keys)
-        found = numbers.to_numpy()
-        if len(places) < len(every):
-            found = np.repeat(found, np.diff(places, append=len(every)))
-        return found, places[fresh]
-
-    def _looked_up(self, keys: pl.Series) -> pl.Series:
-        return keys.to_frame().join(self._known, "key", "left", maintain_order="left")["number"]
+def pair_hashes(rows: pl.DataFrame) -> Hashes:
+    """Of each row's serial number and model. They hold for one version of Polars only."""
+    return (rows["serial_number"].hash(1) ^ rows["model"].hash(2)).to_numpy()
 
 
-def _model_hashes(models: pl.Series) -> pl.Series:
-    """One will do for all if they are equal, and comparing text is quicker than hashing it."""
-    is_constant = len(models) > 1 and models.eq_missing(models[:1]).all()
-    return (models[:1] if is_constant else models).hash(2)
+def run_starts(values: NDArray[np.integer]) -> NDArray[np.intp]:
+    """The places at which a value differs from the one before."""
+    differs = np.ones(len(values), bool)
+    np.not_equal(values[1:], values[:-1], out=differs[1:])
+    return np.flatnonzero(differs)
 
 
 def _tidied(pairs: pl.DataFrame) -> pl.DataFrame:

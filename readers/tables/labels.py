@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 
 import numpy as np
 import polars as pl
@@ -54,17 +55,20 @@ def _word(spelling: str) -> str:
     return re.sub(r"^\+(?=\d)|(?<=\d)([.,]0*)?(e\+?0+)?$", "", word)
 
 
-def refuse_repeated_labels(drive: np.ndarray, failure: np.ndarray, seconds: np.ndarray) -> None:
-    """Stop if most failed drives are marked on day after day, which would lose their histories.
+def repeated_marks(drive: np.ndarray, seconds: np.ndarray) -> np.ndarray:
+    """For each drive that is marked as failed on day after day, the number of its marks.
 
-    The arrays are by row, sorted by drive and time.
+    The arrays are by marked row, sorted by drive and time.
     """
-    drive, seconds = drive[failure], seconds[failure]
     _, first, marks = np.unique(drive, return_index=True, return_counts=True)
-    repeated = (marks > 2) & (seconds[first + marks - 1] - seconds[first] >= 2 * DAY_SECONDS)
-    if 2 * repeated.sum() > len(marks):
+    return marks[(marks > 2) & (seconds[first + marks - 1] - seconds[first] >= 2 * DAY_SECONDS)]
+
+
+def refuse_repeated_labels(marks: Sequence[int], failed_drives: int) -> None:
+    """Stop if most failed drives have `repeated_marks`, which would lose their histories."""
+    if 2 * len(marks) > failed_drives:
         raise RepeatedLabels(
-            f"the label marks many days of each failed drive (up to {marks.max():,} readings), "
+            f"the label marks many days of each failed drive (up to {max(marks):,} readings), "
             "not only its day of failure; give --whole-drive-labels to take each marked drive's "
             "last reading as its failure"
         )

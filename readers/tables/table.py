@@ -61,7 +61,8 @@ class Table:
     def batch(self, cells: pl.DataFrame) -> pl.DataFrame:
         """From the columns in `layout.used`, each named by its place in the header."""
         roles, tally = self.layout.roles, self._request.tally
-        cells = cells.with_columns(date=self._times(cells), serial_number=self._serials(cells))
+        whose = self._times(cells).alias("date"), self._serials(cells).alias("serial_number")
+        cells = cells.hstack(list(whose))  # with_columns would start a query, which takes longer
         self._rows += len(cells)
         cells = self._placed_rows(cells)
         model = self._text(cells, roles["model"]) if "model" in roles else None
@@ -78,6 +79,20 @@ class Table:
         if self.layout.attribute_name is not None:
             columns[LONG_NAME] = self._text(cells, self.layout.attribute_name)
         return pl.DataFrame(columns | self._values(cells))
+
+    def is_plain(self, cells: pl.DataFrame) -> bool:
+        """Whether each row is kept, and read alike in any file and beside any other rows."""
+        roles = {role: cells[str(at)] for role, at in self.layout.roles.items()}
+        day, serial = roles.pop("date", None), roles.pop("serial_number", None)
+        if day is None or serial is None or day.null_count() or serial.null_count():
+            return False
+        roles.pop("model", None)
+        numbers = [*roles.values(), *(cells[str(at)] for at in self.layout.attributes.values())]
+        return (
+            (day.dtype, serial.dtype) == (pl.Date, pl.String)
+            and (self.layout.clock, self.layout.attribute_name) == (None, None)
+            and all(column.dtype.is_numeric() for column in numbers)
+        )
 
     def _values(self, cells: pl.DataFrame) -> dict[str, pl.Series]:
         places = {n: at for n, at in self.layout.roles.items() if n == "capacity_bytes"}
@@ -109,10 +124,10 @@ class Table:
                 "column of numbers `value`"
             )
 
-    def _times(self, cells: pl.DataFrame) -> pl.Series | pl.Expr:
+    def _times(self, cells: pl.DataFrame) -> pl.Series:
         if "date" not in self.layout.roles:
             stamp = self._source.stamp
-            return pl.lit(stamp.date() if stamp else date(1970, 1, 1))
+            return pl.repeat(stamp.date() if stamp else date(1970, 1, 1), len(cells), eager=True)
         at = self.layout.roles["date"]
         column = cells[str(at)]
         if not column.dtype.is_temporal():
@@ -123,13 +138,13 @@ class Table:
             column = (day + " " + clock).fill_null(day)
         return self._dates.read(column)
 
-    def _serials(self, cells: pl.DataFrame) -> pl.Series | pl.Expr:
+    def _serials(self, cells: pl.DataFrame) -> pl.Series:
         if "serial_number" in self.layout.roles:
             return self._text(cells, self.layout.roles["serial_number"])
         if self._request.options.serial:
-            return pl.lit(self._request.options.serial)
-        row = pl.int_range(self._rows + 1, self._rows + 1 + len(cells))
-        return pl.lit(f"{self._source.file_name}#") + row.cast(pl.String)
+            return pl.repeat(self._request.options.serial, len(cells), eager=True)
+        row = pl.int_range(self._rows + 1, self._rows + 1 + len(cells), eager=True)
+        return f"{self._source.file_name}#" + row.cast(pl.String)
 
     def _placed_rows(self, cells: pl.DataFrame) -> pl.DataFrame:
         """Those with a date and a drive. That leaves out totals, units and repeated headers."""

@@ -6,12 +6,18 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
-from ...readers.tables.drive_names import PAIR, Numbers
-from .histories import Indices
+from ...readers.tables.drive_names import PAIR, pair_hashes, run_starts
+from ...readers.tables.numbering import UNKNOWN, Numbering, Numbers
+from .histories import Indices, without_blanks
+from .ranking import Ranking
 
 # Small, so that a shard unpacks little that is not its own.
-PACKED_ROWS = 16_384
+PACKED_BYTES = 256 << 10
+STRETCH = np.dtype([("pair", "<u8"), ("rows", "<u4")])
+"""So many rows in a row have the serial number and model with this hash."""
+NARROW = {pl.Int8: np.iinfo(np.int8), pl.Int16: np.iinfo(np.int16), pl.Int32: np.iinfo(np.int32)}
 
 
 class Piece(Protocol):
@@ -27,50 +33,18 @@ class Piece(Protocol):
 class Block(NamedTuple):
     """Within a drive, rows keep the order in which they were read."""
 
-    stretches: pl.DataFrame
-    """`serial_number`, `model`, and the number of `rows` in a row that have them."""
+    first: str
+    last: str
+    stretches: NDArray[np.void]
     values: pl.DataFrame
-    """The other columns."""
-
-    @classmethod
-    def sorted(cls, values: pl.DataFrame, pairs: Numbers, names: pl.DataFrame) -> "Block":
-        """`pairs` gives each row's place in `names`. Numbers sort far faster than text does."""
-        present = np.flatnonzero(np.bincount(pairs))
-        ranks = np.zeros(len(names), np.uint32)
-        ranks[present] = names["serial_number"][present].rank("dense").to_numpy()
-        drives = ranks[pairs]
-        if (drives[1:] < drives[:-1]).any():
-            order = _stable_order(pl.Series(drives))
-            pairs = pairs[order]
-            values = pl.DataFrame([column.rechunk()[order] for column in values])
-        starts = np.append(0, np.flatnonzero(pairs[1:] != pairs[:-1]) + 1)
-        rows = np.diff(starts, append=len(pairs))
-        return cls(names[pairs[starts]].with_columns(rows=rows), values)
-
-    @property
-    def first(self) -> str:
-        return self.stretches["serial_number"][0]
-
-    @property
-    def last(self) -> str:
-        return self.stretches["serial_number"][-1]
+    """Every column but the serial number and model."""
 
     def load(self) -> "Block":
         return self
 
-    def of_drives(self, first: str, last: str) -> "Block":
-        if first <= self.first and self.last <= last:
-            return self
-        mine, rows = between(self.stretches["serial_number"], first, last), self.stretches["rows"]
-        values = self.values.slice(int(rows[: mine.start].sum()), int(rows[mine].sum()))
-        return Block(self.stretches[mine], values)
-
-    def packed(self) -> Iterator["Packed"]:
-        starts = np.append(0, self.stretches["rows"].to_numpy().cumsum())
-        cuts = np.flatnonzero(np.diff(starts[:-1] // PACKED_ROWS, prepend=-1, append=-1)).tolist()
-        for start, end in pairwise(cuts):
-            part = Block(self.stretches[start:end], self.values[starts[start] : starts[end]])
-            yield Packed(part.first, part.last, *map(_compressed, part))
+    def packed(self) -> "Packed":
+        values = self.values.write_ipc_stream(None, compression="lz4").getvalue()
+        return Packed(self.first, self.last, self.stretches.tobytes(), values)
 
 
 class Packed(NamedTuple):
@@ -80,47 +54,110 @@ class Packed(NamedTuple):
     values: bytes
 
     def load(self) -> Block:
-        return Block(pl.read_ipc_stream(self.stretches), pl.read_ipc_stream(self.values))
+        stretches = np.frombuffer(self.stretches, STRETCH)
+        return Block(self.first, self.last, stretches, pl.read_ipc_stream(self.values))
 
 
-def merged(blocks: Sequence[Block], schema: dict[str, pl.DataType]) -> pl.DataFrame:
-    """One table, sorted by drive. A drive's rows from earlier blocks come first."""
-    stretches = pl.concat([block.stretches for block in blocks], rechunk=True)
-    values = pl.concat([block.values for block in blocks], how="diagonal_relaxed", rechunk=True)
-    rows: Indices = stretches["rows"].to_numpy()
-    if not stretches["serial_number"].is_sorted():
-        order = _stable_order(stretches["serial_number"])
-        old_starts = (rows.cumsum() - rows)[order]
-        stretches, rows = stretches[order], rows[order]
-        moves = np.repeat((old_starts - (rows.cumsum() - rows)).astype(np.int32), rows)
-        values = values[(moves + np.arange(len(values), dtype=np.int32)).view(np.uint32)]
-    names = stretches.select(PAIR)[np.repeat(np.arange(len(rows), dtype=np.uint32), rows)]
-    columns = {column.name: column for column in (*names, *values)}
-    return pl.DataFrame(
+def sorted_blocks(
+    values: pl.DataFrame, pairs: Numbers, ranking: Ranking, coarseness: int = 1
+) -> Iterator[Block]:
+    """`pairs` gives each row's number in `ranking`. Numbers sort far faster than text does."""
+    drives = ranking.ranks.take(pairs)
+    if (drives[1:] < drives[:-1]).any():
+        order = _stable_order(drives)
+        pairs, values = pairs.take(order), pl.DataFrame([_taken(c, order) for c in values])
+    starts = run_starts(pairs)
+    pairs, bounds = pairs[starts], np.append(starts, len(pairs))
+    stretches = np.empty(len(starts), STRETCH)
+    stretches["pair"], stretches["rows"] = ranking.hashes[pairs], np.diff(bounds)
+    block_rows = max(int(coarseness * PACKED_BYTES * len(values) // values.estimated_size()), 1)
+    cuts = np.append(run_starts(starts // block_rows), len(starts))
+    firsts, lasts = ranking.serials[pairs[cuts[:-1]]], ranking.serials[pairs[cuts[1:] - 1]]
+    for first, last, (start, end) in zip(firsts, lasts, pairwise(cuts.tolist()), strict=True):
+        rows = values.slice(int(bounds[start]), int(bounds[end] - bounds[start]))
+        yield Block(first, last, stretches[start:end], rows)
+
+
+def merged(
+    blocks: Sequence[Block], names: pl.DataFrame, schema: dict[str, pl.DataType]
+) -> tuple[pl.DataFrame, Indices]:
+    """The rows of the pairs in `names`, which is sorted, and each drive's number of them.
+
+    A drive's rows from earlier blocks come first.
+    """
+    stretches = np.concatenate([np.zeros(0, STRETCH), *(block.stretches for block in blocks)])
+    pairs = Numbering(pair_hashes(names)).find(np.ascontiguousarray(stretches["pair"]))
+    drive_of = names["serial_number"].rle_id().to_numpy()
+    wanted = np.flatnonzero(pairs != UNKNOWN)
+    if not len(wanted):
+        return pl.DataFrame(schema=schema), np.zeros(0, np.int64)
+    wanted = wanted[_stable_order(drive_of[pairs[wanted]])]
+    rows = stretches["rows"].astype(np.int64)
+    old_starts, rows, pairs = (rows.cumsum() - rows)[wanted], rows[wanted], pairs[wanted]
+    moves, total = old_starts - (rows.cumsum() - rows), int(rows.sum())
+    values = stacked([block.values for block in blocks])
+    if (moves == moves[0]).all():
+        values = values.slice(int(moves[0]), total).rechunk()
+    else:
+        order = moves.repeat(rows)
+        order += np.arange(total, dtype=np.uint32)
+        values = pl.DataFrame([_taken(column, order) for column in values])
+    places = pl.Series(pairs.view(np.uint32).repeat(rows))
+    columns = {name: names[name].gather(places) for name in PAIR} | values.to_dict()
+    table = pl.DataFrame(
         [
-            columns[name].cast(kind) if name in columns else _blank(name, kind, len(values))
+            columns[name].cast(kind)
+            if name in columns
+            else pl.Series(name, dtype=kind).clear(total)
             for name, kind in schema.items()
         ]
     )
+    return table, np.add.reduceat(rows, run_starts(drive_of[pairs]))
 
 
-def between(serials: pl.Series, first: str, last: str) -> slice:
-    return slice(serials.search_sorted(first, "left"), serials.search_sorted(last, "right"))
+def stacked(tables: Sequence[pl.DataFrame]) -> pl.DataFrame:
+    try:
+        return pl.concat(tables, rechunk=False)
+    except pl.exceptions.PolarsError:  # they differ in columns or types, which is slower
+        return pl.concat(tables, how="diagonal_relaxed", rechunk=False)
 
 
-def narrowed(values: pl.DataFrame) -> pl.DataFrame:
-    """Most attributes fit a byte or two, so several times as many rows can be sorted at once."""
-    return pl.DataFrame([c.shrink_dtype() if c.dtype == pl.Int64 else c for c in values])
+def narrowed(column: pl.Series, least: pl.DataType | None) -> pl.Series:
+    """Most attributes fit a byte or two, so several times as many rows can be sorted at once.
+
+    It is made no narrower than `least`, for tables of the same types are quicker to join.
+    """
+    if column.dtype != pl.Int64 or least == pl.Int64:
+        return column
+    low, high = column.min(), column.max()
+    kinds = list(NARROW)
+    for kind in kinds[kinds.index(least) if least in kinds else 0 :]:
+        limits = NARROW[kind]
+        if not (isinstance(low, int) and isinstance(high, int)) or (
+            limits.min <= low and high <= limits.max
+        ):
+            return column.cast(kind, wrap_numerical=True)  # that spares a second check
+    return column
 
 
-def _stable_order(keys: pl.Series) -> Numbers:
-    by_key = pl.arg_sort_by("key", maintain_order=True)
-    return keys.to_frame("key").select(by_key).to_series().to_numpy()
+def _stable_order(keys: NDArray[np.integer]) -> Indices:
+    """With the row's number as its low half, a key suits NumPy's much quicker unstable sort."""
+    both = np.left_shift(keys, 32, dtype=np.int64)
+    both |= np.arange(len(keys), dtype=np.uint32)
+    both.sort()
+    both &= 0xFFFF_FFFF
+    return both
 
 
-def _compressed(table: pl.DataFrame) -> bytes:
-    return table.write_ipc_stream(None, compression="lz4").getvalue()
-
-
-def _blank(name: str, kind: pl.DataType, length: int) -> pl.Series:
-    return pl.Series(name, dtype=kind).clear(length)
+def _taken(column: pl.Series, order: Indices) -> pl.Series:
+    """NumPy does this several times as fast as Polars, with a stand-in for the blanks."""
+    if column.dtype == pl.Date and not column.null_count():
+        return _taken(column.to_physical(), order).cast(pl.Date)
+    if not column.dtype.is_signed_integer():
+        return column.rechunk().gather(order)
+    if not column.null_count():
+        return pl.Series(column.name, column.to_numpy().take(order))
+    if isinstance(low := column.min(), int) and low < 0:
+        return column.rechunk().gather(order)
+    taken = pl.Series(column.name, without_blanks(column).take(order))
+    return taken.zip_with(taken >= 0, taken.clear(1))

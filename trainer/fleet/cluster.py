@@ -20,20 +20,23 @@ from pathlib import Path
 from typing import Any
 
 from ...edge.errors import PrefailError
-from ...host.progress import track
+from ...host.progress import stage, track
 from ...host.remote import is_url
 from ...host.tally import log
 from ...readers.sources import File
 from ...readers.tables.batches import Batch
 from .blocks import Block, Piece
+from .delegation import for_travel, run_delegated
+from .fleet import Fleet, unchanged
 from .intake import Intake
 from .scratch import Scratch
 from .shards import Shard, overlapping, sorted_runs
-from .workers import Dealer, Workers
+from .workers import Dealer, R, Workers
 
 CONNECT_SECONDS = 10
 PARCEL_BYTES = 128 << 20  # of files that one task reads
 BUNDLE_SHARDS = 8  # whose rows travel together, so that the shuffle has fewer tasks
+JOB_BYTES = 3 << 30  # a worker that may use less could be stopped for fitting a model
 
 
 class Cluster(Workers):
@@ -51,14 +54,30 @@ class Cluster(Workers):
             results, leftover = [], track(chain(intake.read(files), intake.finish()), "Reading")
         if pieces := _packed(intake, leftover):
             # Inside the task, not scattered, so that the scheduler can give it out again.
-            with warnings.catch_warnings(action="ignore", category=UserWarning):
-                results.append(self._task(partial(_as_read, pieces)))
+            results.append(self._large_task(partial(unchanged, pieces)))
         return partial(self._shuffle, results)
+
+    def delegate(self, job: Callable[[Fleet], R], fleet: Fleet, description: str) -> R:
+        limits = self._client.run(_memory_limit)
+        roomy = [worker for worker, limit in limits.items() if not limit or limit >= JOB_BYTES]
+        if not roomy:
+            log.info("no worker may use %d GiB, so this machine fits the model", JOB_BYTES >> 30)
+            return job(fleet)
+        task = partial(run_delegated, job, for_travel(fleet), Cluster)
+        with stage(description):
+            report = self._large_task(task, workers=roomy, allow_other_workers=True).result()
+        result = report.replayed()
+        fleet.checks.are_done = True
+        return result
+
+    def _large_task(self, function: Callable[[], Any], **placement: Any) -> Any:
+        with warnings.catch_warnings(action="ignore", category=UserWarning):  # of its size
+            return self._task(function, **placement)
 
     def _read_on_workers(self, intake: Intake, files: Sequence[File]) -> Iterator[Any]:
         def start(fork: Intake, parcel: list[File]) -> tuple[Any, Any]:
             result = self._task(partial(_read, fork, parcel))
-            return result, self._task(itemgetter(0), result)
+            return self._task(itemgetter(1), result), self._task(itemgetter(0), result)
 
         parcels, blank = _parcels(files, self.slots), intake.fork()
         started = [start(blank, parcel) for parcel in parcels]
@@ -73,7 +92,7 @@ class Cluster(Workers):
         dealt = []
         for start in range(0, len(planned), size):
             shards = planned[start : start + size]
-            pick = partial(_pick, shards[0].first, shards[-1].last)
+            pick = partial(overlapping, first=shards[0].first, last=shards[-1].last)
             bundle = self._task(_joined, *self._client.map(pick, results, pure=False))
             dealt += [replace(shard, pieces=bundle) for shard in shards]
         results.clear()  # Dask may now forget each parcel once it has been picked over
@@ -108,19 +127,17 @@ def _sees(files: Iterable[File]) -> bool:
 
 def _read(blank: Intake, files: list[File]) -> tuple[Intake, list[Piece]]:
     intake = deepcopy(blank)  # a task may run twice
-    return intake, _packed(intake, intake.read(files))
+    pieces = _packed(intake, intake.read(files))
+    intake.reader.names.close()
+    return intake, pieces
+
+
+def _memory_limit(dask_worker: Any) -> int | None:
+    return dask_worker.memory_manager.memory_limit
 
 
 def _packed(intake: Intake, batches: Iterable[Batch]) -> list[Piece]:
-    return sorted_runs(batches, intake.reader.names, Block.packed, held_runs=0)
-
-
-def _as_read(pieces: list[Piece]) -> tuple[None, list[Piece]]:
-    return None, pieces
-
-
-def _pick(first: str, last: str, result: tuple[object, list[Piece]]) -> list[Piece]:
-    return overlapping(result[1], first, last)
+    return sorted_runs(batches, intake.reader.names, partial(map, Block.packed), held_runs=0)
 
 
 def _joined(*picks: list[Piece]) -> list[Piece]:

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Self, TypeVar
 
@@ -14,7 +14,8 @@ from ...edge.errors import PrefailError
 from ...edge.pipeline import DAY_SECONDS
 from ...host.progress import track
 from ...host.tally import Tally
-from .histories import Histories, Mask
+from ...readers.tables.labels import refuse_repeated_labels
+from .histories import Histories, Indices, Mask
 from .options import DataOptions
 from .shards import Shard
 from .workers import Workers
@@ -40,6 +41,14 @@ def places(serials: pl.Series, failed: Mask, seed: int) -> NDArray[np.float64]:
     return result
 
 
+@dataclass
+class Checks:
+    """A fleet's first pass cleans every drive, wanted or not, and tells what it found."""
+
+    failed_drives: int
+    are_done: bool = False
+
+
 @dataclass(frozen=True, eq=False)
 class Fleet:
     name: str
@@ -51,8 +60,8 @@ class Fleet:
     shards: list[Shard]
     workers: Workers
     options: DataOptions
+    checks: Checks
     is_part: bool = False
-    announced: list[Tally] = field(default_factory=list)
 
     @property
     def cadence_seconds(self) -> int:
@@ -95,24 +104,21 @@ class Fleet:
     def _map(
         self, function_for: Callable[[Shard], Callable[[Histories], R]], description: str
     ) -> Iterator[R]:
-        def job(shard: Shard) -> tuple[Callable[[Shard], tuple[R, Tally]], Shard]:
+        def job(shard: Shard) -> tuple[Callable[[Shard], tuple[R, Tally, Indices]], Shard]:
             only = shard.share(self.drives)["serial_number"] if self.is_part else None
-            return partial(_run_shard, function_for(shard), clean, only), shard
+            if only is not None and is_checked:
+                shard, only = shard.only(only), None
+            return partial(_run_shard, function_for(shard), self.options, only), shard
 
-        options = self.options
-        clean = partial(
-            Histories.clean,
-            cadence_seconds=self.cadence_seconds,
-            whole_drive_labels=options.whole_drive_labels,
-            by_power_on_hours=options.clock == "hours",
-        )
-        total = Tally()
+        is_checked, total, repeated = self.checks.are_done, Tally(), []
         results = self.workers.map(map(job, self.shards))
-        for result, tally in track(results, description, len(self.shards)):
+        for result, tally, marks in track(results, description, len(self.shards)):
             total.update(tally)
+            repeated += marks.tolist()
+            refuse_repeated_labels(repeated, self.checks.failed_drives)
             yield result
-        if not self.announced:
-            self.announced.append(total)
+        if not self.checks.are_done:
+            self.checks.are_done = True
             total.announce()
 
     def tables(self, description: str) -> Iterator[pl.DataFrame]:
@@ -129,14 +135,14 @@ def unchanged(value: R) -> R:
 
 
 def _run_shard(
-    function: Callable[[Histories], R],
-    clean: Callable[..., Histories],
-    only: pl.Series | None,
-    shard: Shard,
-) -> tuple[R, Tally]:
-    tally = Tally()
-    histories = clean(shard.rows(), tally=tally)
+    function: Callable[[Histories], R], options: DataOptions, only: pl.Series | None, shard: Shard
+) -> tuple[R, Tally, Indices]:
+    tally, (rows, counts) = Tally(), shard.rows()
+    cadence = options.cadence_seconds or DAY_SECONDS
+    as_read = Histories(rows, cadence, options.whole_drive_labels, options.clock == "hours")
+    ordered = as_read.with_counts(counts).in_order(tally)
+    histories = ordered.ending_at_failures(tally)
     if only is not None:
         wanted = histories.last_rows["serial_number"].is_in(only.implode())
         histories = histories.of_drives(wanted.to_numpy())
-    return function(histories), tally
+    return function(histories), tally, ordered.repeated_marks()

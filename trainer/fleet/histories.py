@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import polars as pl
@@ -14,7 +14,7 @@ from ...edge.attributes import CLOCKS
 from ...edge.pipeline import DAY_SECONDS, Input
 from ...host.tally import Tally
 from ...host.wording import duration
-from ...readers.tables.labels import refuse_repeated_labels
+from ...readers.tables.labels import repeated_marks
 from .options import HOUR_SECONDS
 
 IDENTITY = ("date", "serial_number", "model", "failure")
@@ -48,19 +48,44 @@ class Histories:
         tally: Tally | None = None,
         by_power_on_hours: bool = False,
     ) -> Self:
-        """From rows in any order. In a tick a failure wins, then the latest, then the last."""
+        """From rows in any order."""
         tally = Tally() if tally is None else tally
-        cleaned = cls(rows, cadence_seconds, whole_drive_labels, by_power_on_hours)
-        if not cleaned._is_in_order():
-            cleaned = replace(cleaned, table=_one_a_tick(rows, cadence_seconds, tally))
-        if cadence_seconds % DAY_SECONDS == 0 and rows["date"].dtype != pl.Date:
-            days = pl.col("date").cast(pl.Date)
-            cleaned = replace(cleaned, table=cleaned.table.with_columns(days))
-        cleaned = cleaned._ending_at_failures(tally)
-        if by_power_on_hours and len(cleaned):
-            untimed = int((cleaned._power_on_hours[cleaned.starts[:-1]] < 0).sum())
+        as_read = cls(rows, cadence_seconds, whole_drive_labels, by_power_on_hours)
+        return as_read.in_order(tally).ending_at_failures(tally)
+
+    def with_counts(self, rows: Indices) -> Self:
+        """Told each drive's number of rows, it need not compare their serial numbers."""
+        self.__dict__["starts"] = np.concatenate([[0], rows.cumsum()])
+        return self
+
+    def in_order(self, tally: Tally) -> Self:
+        """In a tick a failure wins, then the latest reading, then the last."""
+        table, cadence = self.table, self.cadence_seconds
+        if not self._is_in_order():
+            table = _one_a_tick(table, cadence, tally)
+        if cadence % DAY_SECONDS == 0 and table["date"].dtype != pl.Date:
+            table = table.with_columns(pl.col("date").cast(pl.Date))
+        return self if table is self.table else replace(self, table=table)
+
+    def ending_at_failures(self, tally: Tally) -> Self:
+        ended = self._ended(tally)
+        if self.by_power_on_hours and len(ended):
+            untimed = int((ended._power_on_hours[ended.starts[:-1]] < 0).sum())
             tally["drives with no power-on hours timed by the calendar"] += untimed
-        return cleaned
+        return ended
+
+    def repeated_marks(self) -> Indices:
+        """See `labels.repeated_marks`. With whole-drive labels they are no fault."""
+        marks, drives = self._marks
+        if self.whole_drive_labels:
+            return marks[:0]
+        return repeated_marks(drives, self.ticks[marks] * self.cadence_seconds)
+
+    @cached_property
+    def _marks(self) -> tuple[Indices, Indices]:
+        """The rows that are marked as failures, and their drives."""
+        marks = np.flatnonzero(_failure(self.table))
+        return marks, np.searchsorted(self.starts, marks, "right") - 1
 
     def _is_in_order(self) -> bool:
         """Nearly always so, and far quicker to check than to sort."""
@@ -69,14 +94,9 @@ class Histories:
         rises[self.starts[1:-1] - 1] = True
         return bool(rises.all()) and (serials[1:] > serials[:-1]).all()
 
-    def _ending_at_failures(self, tally: Tally) -> Self:
-        marks = np.flatnonzero(_failure(self.table))
-        drives = np.searchsorted(self.starts, marks, "right") - 1
+    def _ended(self, tally: Tally) -> Self:
+        marks, drives = self._marks
         ends = self.starts[drives + 1]
-        if not self.whole_drive_labels:
-            refuse_repeated_labels(
-                drives, np.ones(len(marks), bool), self.ticks[marks] * self.cadence_seconds
-            )
         if (marks == ends - 1).all():
             return self
         if self.whole_drive_labels:
@@ -178,14 +198,22 @@ class Histories:
             column = column.cast(pl.String).replace_strict(
                 codes, default=None, return_dtype=pl.Int64
             )
-        return column.cast(pl.Int64).fill_null(-1).to_numpy()
+        return without_blanks(column.cast(pl.Int64))
 
     def of_drives(self, chosen: Mask) -> Self:
-        return self.of_rows(chosen[self.drive])
+        rows = np.diff(self.starts)
+        return self.of_rows(chosen.repeat(rows)).with_counts(rows[chosen])
 
     def of_rows(self, chosen: Mask) -> Self:
         """A drive whose failure row is left out has not failed."""
         return replace(self, table=self.table.filter(chosen))
+
+
+def without_blanks(column: pl.Series) -> NDArray[Any]:
+    """Signed integers, with -1 for a blank. `fill_null` would queue behind other threads' work."""
+    if column.null_count():
+        column = column.zip_with(column >= 0, pl.Series([-1], dtype=column.dtype))
+    return column.to_numpy()
 
 
 def _one_a_tick(rows: pl.DataFrame, cadence_seconds: int, tally: Tally) -> pl.DataFrame:
@@ -234,4 +262,4 @@ def _ticks(times: pl.Series, cadence_seconds: int) -> Indices:
 def _failure(rows: pl.DataFrame) -> Mask:
     if "failure" not in rows:
         return np.zeros(rows.height, bool)
-    return (rows["failure"].fill_null(0) == 1).to_numpy()
+    return without_blanks(rows["failure"]) == 1

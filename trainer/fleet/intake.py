@@ -13,7 +13,8 @@ from ...edge.pipeline import DAY_SECONDS
 from ...host.wording import listed
 from ...readers.sources import File
 from ...readers.tables.batches import Batch, Reader
-from ...readers.tables.drive_names import Numbers
+from ...readers.tables.drive_names import PAIR
+from ...readers.tables.numbering import Numbers
 from .histories import EPOCH, IDENTITY
 from .options import DataOptions
 
@@ -59,16 +60,20 @@ class Intake:
         counts[LAST_DAY, pairs] = np.maximum(counts[LAST_DAY, pairs], theirs[LAST_DAY])
         return True
 
-    def drives(self, name: str) -> pl.DataFrame:
-        """The table of `Fleet.drives`."""
+    def totals(self, name: str) -> tuple[pl.DataFrame, pl.DataFrame]:
+        """The tables of `Fleet.drives`, and of `Shard.names` for the whole fleet."""
         rows, failed, last_day = self._all_counts()
         if not rows.any():
             raise PrefailError(f"{name}: {self._why_empty()}")
-        serials = self.reader.names.named.select("serial_number")
-        pairs = serials.with_columns(rows=rows, failed=failed > 0, last_day=last_day)
+        pairs = self.reader.names.named.with_columns(
+            rows=rows, failed=failed > 0, last_day=last_day
+        )
         pairs = pairs.filter(rows > 0).sort("serial_number")
+        if pairs["serial_number"].rle_id()[-1] == len(pairs) - 1:  # each drive has one pair
+            return pairs.drop("model"), pairs.select(*PAIR, "rows")
         totals = pl.col("rows").sum(), pl.col("failed").any(), pl.col("last_day").max()
-        return pairs.group_by("serial_number", maintain_order=True).agg(totals)
+        drives = pairs.group_by("serial_number", maintain_order=True).agg(totals)
+        return drives, pairs.group_by(PAIR, maintain_order=True).agg(totals[0])
 
     def _why_empty(self) -> str:
         wanted, until = self.options.drive_model, self.options.until
@@ -99,7 +104,7 @@ class Intake:
 
     def _count(self, rows: pl.DataFrame, pairs: Numbers) -> None:
         counts, places = self._all_counts(), pairs.astype(np.intp)
-        counts[ROWS] += np.bincount(places, minlength=counts.shape[1])
+        np.add.at(counts[ROWS], places, 1)
         if "failure" in rows:
             counts[FAILED, pairs[(rows["failure"] == 1).arg_true().to_numpy()]] = 1
         days = rows["date"].cast(pl.Date).to_physical().cast(pl.Int64).to_numpy()
@@ -113,7 +118,11 @@ class Intake:
     def _in_time(self, batch: Batch) -> Batch:
         day = batch.rows["date"].cast(pl.Date)
         tick_days = TICK_MAX * (self.options.cadence_seconds or DAY_SECONDS) // DAY_SECONDS - 1
-        keep = day.is_between(EPOCH, EPOCH + timedelta(min(tick_days, 2_900_000)))
+        latest = EPOCH + timedelta(min(tick_days, 2_900_000))
+        numbers, last = day.to_physical().to_numpy(), min(latest, self.options.until or latest)
+        if numbers.min(initial=0) >= 0 and numbers.max(initial=0) <= (last - EPOCH).days:
+            return batch
+        keep = day.is_between(EPOCH, latest)
         outside = int((~keep).sum())
         self.reader.request.tally["readings dated outside the clock's range dropped"] += outside
         if self.options.until:

@@ -15,7 +15,7 @@ from ...host.wording import duration, listed, printable
 from ...readers.tables.batches import Reader
 from ...readers.tables.drive_names import DriveNames
 from ...readers.tables.table import Request
-from .fleet import Fleet
+from .fleet import Checks, Fleet
 from .intake import Intake
 from .options import DataOptions
 from .scratch import open_scratch
@@ -46,14 +46,15 @@ def open_fleet(
         intake = Intake(options, reader)
         deal = workers.read(intake, reader.files(sources), scratch)
         tally.announce()
-        drives = intake.drives(name)
+        drives, pairs = intake.totals(name)
         if options.clock == "hours" and not intake.filled & set(CLOCKS):
             raise PrefailError(
                 f"{name}: has no power-on hours ({' or '.join(CLOCKS)}); leave --clock out"
             )
-        shards = deal(plan_shards(intake.schema, drives))
+        shards = deal(plan_shards(intake.schema, pairs))
         filled = tuple(column for column in intake.schema if column in intake.filled)
-        yield Fleet(name, drives, filled, shards, workers, options)
+        checks = Checks(int(drives["failed"].sum()))
+        yield Fleet(name, drives, filled, shards, workers, options, checks)
 
 
 @contextmanager

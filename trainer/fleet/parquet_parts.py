@@ -11,8 +11,8 @@ from thrift.protocol.TCompactProtocol import TCompactProtocol
 from thrift.Thrift import TType
 from thrift.transport.TTransport import TMemoryBuffer
 
-MAGIC = b"PAR1"
-SCHEMA, ROW_COUNT, ROW_GROUPS = 2, 3, 4  # of FileMetaData
+from ...readers.tables.parquet_footer import MAGIC, ROW_COUNT, ROW_GROUPS, SCHEMA
+
 COLUMNS, GROUP_OFFSET, ORDINAL = 1, 5, 7  # of RowGroup
 CHUNK_OFFSET, CHUNK_METADATA = 2, 3  # of ColumnChunk
 PAGE_INDEXES = (4, 5, 6, 7)  # of ColumnChunk; optional, and they hold offsets outside the footer

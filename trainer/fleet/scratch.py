@@ -2,7 +2,7 @@
 
 import secrets
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -43,13 +43,13 @@ class Scratch:
     url: str | None = None
     uploaded: list[str] = field(default_factory=list)
 
-    def put_away(self, run: Block) -> list[Stored]:
+    def put_away(self, run: Iterable[Block]) -> list[Stored]:
         path = self.folder / f"run-{secrets.token_hex(8)}"
         place = f"{self.url}/{path.name}" if self.url else str(path)
         pieces = []
         try:
             with path.open("wb") as file:
-                for first, last, stretches, values in run.packed():
+                for first, last, stretches, values in map(Block.packed, run):
                     start = file.tell()
                     middle = start + file.write(stretches)
                     end = middle + file.write(values)

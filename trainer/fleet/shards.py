@@ -4,17 +4,29 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from typing import Any
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 
+from ...edge.errors import PrefailError
 from ...readers.tables.batches import Batch
-from ...readers.tables.drive_names import PAIR, DriveNames
-from .blocks import Block, Piece, between, merged, narrowed
+from ...readers.tables.drive_names import PAIR, DriveNames, run_starts
+from .blocks import Block, Piece, merged, narrowed, sorted_blocks, stacked
+from .histories import Indices
+from .ranking import Ranking
 
 RUN_BYTES = 256 << 20
 SHARD_BYTES = 96 << 20
+# Nothing else goes on while the last run is sorted, so the runs that stay in memory are smaller.
+HELD_RUN_SHARE = 1 / 4
+HELD_COARSENESS = 8  # a block that stays in memory is this much larger than one that is packed
+
+
+class Run(NamedTuple):
+    parts: list[Batch]
+    bytes_before: int
 
 
 def row_bytes(columns: int) -> int:
@@ -24,38 +36,44 @@ def row_bytes(columns: int) -> int:
 def sorted_runs(
     batches: Iterable[Batch],
     names: DriveNames,
-    put_away: Callable[[Block], Iterable[Piece]],
+    put_away: Callable[[Iterable[Block]], Iterable[Piece]],
     held_runs: int,
 ) -> list[Piece]:
-    """The first `held_runs` stay in memory as they are, and the rest go through `put_away`."""
+    """As much as `held_runs` whole runs stays in memory as it is; the rest is `put_away`."""
+    ranking = Ranking()
 
-    def finished(number: int, parts: list[Batch], named: pl.DataFrame) -> list[Piece]:
-        pairs = np.concatenate([part.pairs for part in parts])
-        values = pl.concat([part.rows for part in parts], how="diagonal_relaxed")
-        parts.clear()
-        run = Block.sorted(values, pairs, named)
-        return [run] if number < held_runs else list(put_away(run))
+    def finished(run: Run, named: pl.DataFrame) -> list[Piece]:
+        nonlocal ranking
+        ranking = ranking.grown_to(named)
+        pairs = np.concatenate([part.pairs for part in run.parts])
+        values = stacked([part.rows for part in run.parts])
+        run.parts.clear()
+        if run.bytes_before < held_runs * RUN_BYTES:
+            return list(sorted_blocks(values, pairs, ranking, HELD_COARSENESS))
+        return list(put_away(sorted_blocks(values, pairs, ranking)))
 
     done: list[Future[list[Piece]]] = []
     with ThreadPoolExecutor(1) as aside:  # one run is sorted while the next is read
-        for number, parts in enumerate(_in_runs(batches)):
+        for run in _in_runs(batches, held_runs * RUN_BYTES):
             if done:
                 done[-1].result()
-            done.append(aside.submit(finished, number, parts, names.named))
+            done.append(aside.submit(finished, run, names.named))
     return [piece for future in done for piece in future.result()]
 
 
-def _in_runs(batches: Iterable[Batch]) -> Iterator[list[Batch]]:
-    parts, size = [], 0
+def _in_runs(batches: Iterable[Batch], held_bytes: int) -> Iterator[Run]:
+    parts, before, size = [], 0, 0
+    kinds: dict[str, pl.DataType] = {}
     for rows, pairs in batches:
-        values = narrowed(rows.drop(PAIR))
-        parts.append(Batch(values, pairs))
-        size += values.estimated_size() + pairs.nbytes
-        if size >= RUN_BYTES:
-            yield parts
-            parts, size = [], 0
+        columns = (narrowed(c, kinds.get(c.name)) for c in rows if c.name not in PAIR)
+        parts.append(Batch(values := pl.DataFrame(list(columns)), pairs))
+        kinds |= values.schema
+        size += int(values.estimated_size()) + pairs.nbytes
+        if size >= RUN_BYTES * (HELD_RUN_SHARE if before < held_bytes else 1):
+            yield Run(parts, before)
+            parts, before, size = [], before + size, 0
     if parts:
-        yield parts
+        yield Run(parts, before)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,32 +83,51 @@ class Shard:
     schema: dict[str, pl.DataType]
     first: str
     last: str
+    names: pl.DataFrame
+    """Each pair of `serial_number` and `model` among them, sorted, with its count of `rows`."""
     pieces: Any = ()
     """In the order of reading. On a cluster, a future of them."""
 
-    def rows(self) -> pl.DataFrame:
-        """Sorted by drive, and within a drive in the order of reading."""
-        mine = overlapping(self.pieces, self.first, self.last)
-        return merged([p.load().of_drives(self.first, self.last) for p in mine], self.schema)
+    def rows(self) -> tuple[pl.DataFrame, Indices]:
+        """Sorted by drive, and within a drive in the order of reading; and each drive's count."""
+        serials = self.names["serial_number"].to_list()
+        blocks = [
+            piece.load()
+            for piece in self.pieces
+            if bisect_left(serials, piece.first) < bisect_right(serials, piece.last)
+        ]
+        table, counts = merged(blocks, self.names, self.schema)
+        if len(table) != self.names["rows"].sum():
+            raise PrefailError(
+                "rows were lost between the workers; install one version of Polars on all of them"
+            )
+        return table, counts
+
+    def only(self, serials: pl.Series) -> "Shard":
+        wanted = self.names["serial_number"].is_in(serials.implode())
+        return replace(self, names=self.names.filter(wanted))
 
     def share(self, by_drive: pl.DataFrame) -> pl.DataFrame:
         """Its drives' rows of a table that is sorted by `serial_number`."""
-        return by_drive[between(by_drive["serial_number"], self.first, self.last)]
+        serials = by_drive["serial_number"]
+        start = serials.search_sorted(self.first, "left")
+        return by_drive[start : serials.search_sorted(self.last, "right")]
 
 
 def overlapping(pieces: Iterable[Piece], first: str, last: str) -> list[Piece]:
     return [piece for piece in pieces if piece.first <= last and first <= piece.last]
 
 
-def plan_shards(schema: dict[str, pl.DataType], drives: pl.DataFrame) -> list[Shard]:
-    """`drives` holds each serial number, sorted, with its count of rows."""
+def plan_shards(schema: dict[str, pl.DataType], names: pl.DataFrame) -> list[Shard]:
+    """`names` is that of `Shard`, for the whole fleet."""
     shard_rows = max(SHARD_BYTES // row_bytes(len(schema)), 1)
-    number = (pl.col("rows").cum_sum() - pl.col("rows")) // shard_rows
-    serial = pl.col("serial_number")
-    ranges = drives.group_by(number, maintain_order=True).agg(
-        first=serial.first(), last=serial.last()
-    )
-    return [Shard(schema, *bounds) for bounds in ranges.select("first", "last").rows()]
+    serials, rows = names["serial_number"], names["rows"].to_numpy()
+    drives = run_starts(serials.rle_id().to_numpy())
+    starts = drives[run_starts((rows.cumsum() - rows)[drives] // shard_rows)].tolist()
+    return [
+        Shard(schema, serials[start], serials[end - 1], names[start:end])
+        for start, end in pairwise([*starts, len(names)])
+    ]
 
 
 def deal(pieces: Iterable[Piece], shards: Sequence[Shard]) -> list[Shard]:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from itertools import chain
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 import polars as pl
@@ -16,6 +16,9 @@ from ...readers.sources import File
 from .intake import Intake
 from .scratch import Scratch
 from .shards import Shard, deal, sorted_runs
+
+if TYPE_CHECKING:
+    from .fleet import Fleet
 
 R = TypeVar("R")
 HELD_RUNS = 2  # data up to so many sorted runs never touches the disk
@@ -39,6 +42,10 @@ class Workers:
         batches = track(chain(intake.read(files), intake.finish()), "Reading")
         pieces = sorted_runs(batches, intake.reader.names, scratch.put_away, HELD_RUNS)
         return lambda planned: deal(pieces, planned)
+
+    def delegate(self, job: Callable[["Fleet"], R], fleet: "Fleet", description: str) -> R:
+        """Run a job that both maps over the fleet and computes much itself, near the data."""
+        return job(fleet)
 
     def map(self, jobs: Iterable[tuple[Callable[[Shard], R], Shard]]) -> Iterator[R]:
         """Results come in order, and only as many wait in memory as there are slots."""

@@ -48,7 +48,7 @@ class Contest:
     def trial(self, recipe: Recipe) -> Trial:
         start = time.process_time()
         with recipe.open(self.readings, replace(self.options, until=self.cut)) as fleet:
-            model, _ = recipe.train(self.part(fleet, tested=False))
+            model = recipe.model(self.part(fleet, tested=False))
         seconds = time.process_time() - start
         horizon = recipe.options.horizon_days
         with open_for_model(model, self.readings, self.options) as fleet:
@@ -84,7 +84,7 @@ def open_contest(
     with ExitStack() as stack:
         with open_fleet(data, options, columns) as fleet:
             fleet.require_labels()
-            folder = tempfile.TemporaryDirectory(prefix="prefail-", dir=options.scratch)
+            folder = tempfile.TemporaryDirectory(prefix="prefail-", dir=options.local_scratch)
             readings = Path(stack.enter_context(folder), "readings.parquet")
             write_table(fleet.tables("Cleaning"), readings)
             clean = replace(options, reading=ReadOptions(), until=None, drive_model=None)

@@ -42,7 +42,7 @@ def cross_validate(
             tests = [place < test_share]
         parts = []
         for test in tests:
-            model, _ = recipe.train(fleet.of_drives(~test), with_risk=False)
+            model = recipe.model(fleet.of_drives(~test), with_risk=False)
             parts.append(_on_common_scale(judge_fleet(model, fleet.of_drives(test), None, horizon)))
         drives = pl.concat(parts).sort("serial_number")
         require_both_classes(drives, fleet.name, None, horizon)

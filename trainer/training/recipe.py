@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -46,7 +47,7 @@ def train(
     """Learn a model. The same data, options and seed give the same bytes."""
     recipe = Recipe.of(options or TrainOptions())
     with recipe.open(data, data_options) as fleet:
-        model = recipe.train(fleet)[0]
+        model = recipe.model(fleet)
     if model.risk is None:
         log.info(
             "the model gives no risk: that needs %d dated failures, and room in the budget",
@@ -95,6 +96,11 @@ class Recipe:
         _require_rereadable(data)
         with open_fleet(data, data_options, [*wanted, *extra]) as fleet:
             yield fleet
+
+    def model(self, fleet: Fleet, with_risk: bool = True) -> Model:
+        """That of `train`. On a cluster, a worker fits it."""
+        job = partial(_blob, self, with_risk)
+        return Model(fleet.workers.delegate(job, fleet, "Training on a worker"))
 
     def train(self, fleet: Fleet, with_risk: bool = True) -> tuple[Model, Fit]:
         """Without `with_risk`, no slow refit is made. The scores and threshold are the same."""
@@ -175,6 +181,10 @@ class Recipe:
             raise PrefailError(
                 f"{fleet.name}: fewer than two good drives; add drives that did not fail"
             )
+
+
+def _blob(recipe: Recipe, with_risk: bool, fleet: Fleet) -> bytes:
+    return recipe.train(fleet, with_risk)[0].blob
 
 
 def _require_rereadable(data: Data) -> None:

@@ -10,7 +10,7 @@ def tiny_shards(monkeypatch):
     monkeypatch.setattr(workers, "HELD_RUNS", 1)
     monkeypatch.setattr(shards, "RUN_BYTES", 200_000)
     monkeypatch.setattr(limits, "BATCH_ROWS", 9000)
-    monkeypatch.setattr(blocks, "PACKED_ROWS", 700)
+    monkeypatch.setattr(blocks, "PACKED_BYTES", 20_000)
     monkeypatch.setattr(shards, "SHARD_BYTES", 400_000)
 
 

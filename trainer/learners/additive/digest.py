@@ -16,7 +16,7 @@ from ....edge.attributes import CLOCKS
 from ....host.tally import log
 from ...features.attributes import ERROR_COUNTERS, RARE_SIGNS
 from ...fleet.fleet import draws
-from ...fleet.histories import IDENTITY, Floats, Histories, Indices, Mask
+from ...fleet.histories import IDENTITY, Floats, Histories, Indices, Mask, without_blanks
 from ...fleet.labels import failing_rows
 from ..base.learner import Task
 
@@ -81,7 +81,7 @@ def telling_rows(
     differs |= np.diff(histories.ticks > split)
     differs |= np.diff(failing_rows(histories, horizon_days))
     for column in columns:
-        differs |= np.diff(histories.table[column].fill_null(-1).to_numpy()) != 0
+        differs |= np.diff(without_blanks(histories.table[column])) != 0
     # A model ignores a reading whose tick repeats, and sees its change only at the next one.
     repeats = (np.diff(histories.clock_ticks) <= 0) & (np.diff(histories.drive) == 0)
     differs |= repeats

@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from ....host.remote import is_url
 from ...fleet.fleet import Fleet
 from ...fleet.histories import Histories, Indices
 
@@ -41,8 +40,7 @@ def spans_of(fleet: Fleet, calendar: Calendar, failures: pl.DataFrame) -> Iterat
     unread = Histories.clean(failures.filter(~is_read), fleet.cadence_seconds)
     parts = fleet.map_with(failures.filter(is_read), partial(_cut, openings), "Sorting")
     places: list[list[tuple[int, int]]] = [[] for _ in range(len(openings) + 1)]
-    given = fleet.options.scratch
-    scratch = None if given is None or is_url(given) else str(given)
+    scratch = fleet.options.local_scratch
     with tempfile.SpooledTemporaryFile(HELD_BYTES, prefix="prefail-", dir=scratch) as file:
         for source in (parts, [_cut(openings, failures.clear(), unread)]):
             for pieces in source:
