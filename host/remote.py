@@ -4,8 +4,9 @@ import re
 import secrets
 import tempfile
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -16,6 +17,7 @@ T = TypeVar("T")
 PAUSES_SECONDS = (0.5, 2.0)  # before each further try, beyond those that the store's library makes
 # In these an object appears only when its upload is complete.
 OBJECT_STORES = {"s3", "s3a", "gs", "gcs", "az", "abfs", "abfss"}
+FILES_AHEAD, BYTES_AHEAD = 4, 128 << 20
 
 
 def is_url(name: object) -> bool:
@@ -83,6 +85,44 @@ def downloaded(url: str, size: int | None = None) -> Iterator[str]:
         copy = Path(folder, name.strip(".") or "downloaded")
         reach(url, fetch)
         yield str(copy)
+
+
+def downloaded_in_turn(files: Iterable[tuple[str, int | None]]) -> Generator[str, None, None]:
+    """As `downloaded` for each URL and size. A copy lasts until the next one is taken.
+
+    A few small files are fetched ahead, or most of the time would go in waiting for answers.
+    """
+    from concurrent.futures import Future, ThreadPoolExecutor
+
+    waiting: deque[tuple[Future[str], ExitStack, int]] = deque()
+
+    def take() -> Iterator[str]:
+        yield waiting[0][0].result()
+        waiting.popleft()[1].close()
+
+    try:
+        with ThreadPoolExecutor(FILES_AHEAD) as pool:
+            for url, size in files:
+                cost = BYTES_AHEAD if size is None else size
+                while waiting and (
+                    len(waiting) >= FILES_AHEAD or sum(w[2] for w in waiting) + cost > BYTES_AHEAD
+                ):
+                    yield from take()
+                if not waiting and cost >= BYTES_AHEAD:  # in this thread, so that Ctrl-C stops it
+                    with downloaded(url, size) as copy:
+                        yield copy
+                    continue
+                if not waiting:
+                    _located(url)  # so that no two threads import the driver at once
+                stack = ExitStack()
+                waiting.append(
+                    (pool.submit(stack.enter_context, downloaded(url, size)), stack, cost)
+                )
+            while waiting:
+                yield from take()
+    finally:
+        for _, stack, _ in waiting:
+            stack.close()
 
 
 def upload(source: Path, url: str) -> None:

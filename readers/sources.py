@@ -11,8 +11,8 @@ import sys
 import tempfile
 import zipfile
 import zlib
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager, suppress
+from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext, suppress
 from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cached_property, partial
@@ -20,7 +20,7 @@ from pathlib import Path, PurePosixPath
 from typing import IO, Any, NamedTuple
 
 from ..edge.errors import PrefailError
-from ..host.remote import downloaded, is_url, list_objects
+from ..host.remote import downloaded_in_turn, is_url, list_objects
 from ..host.wording import printable
 from . import limits
 
@@ -147,14 +147,20 @@ def list_files(arguments: Sequence[str | Path]) -> list[File]:
     return list(found.values())
 
 
-def sources_of(files: Iterable[File]) -> Iterator[Source]:
-    for file in files:
-        with _regular_file(file) as path:
-            status = path.stat()
-            modified = datetime.fromtimestamp(file.modified or int(status.st_mtime))
-            opener, lasts = partial(path.open, "rb"), str(path) == file.location
-            source = Source(file.place, opener, modified, file.named, status.st_size, path, lasts)
-            yield from _unpacked(source)
+def sources_of(files: Collection[File]) -> Iterator[Source]:
+    remote = ((file.location, file.size) for file in files if is_url(file.location))
+    with closing(downloaded_in_turn(remote)) as copies:
+        for file in files:
+            is_remote = is_url(file.location)
+            with nullcontext(Path(next(copies))) if is_remote else _regular_file(file) as path:
+                yield from _unpacked(_source(file, path))
+
+
+def _source(file: File, path: Path) -> Source:
+    status = path.stat()
+    modified = datetime.fromtimestamp(file.modified or int(status.st_mtime))
+    opener, lasts = partial(path.open, "rb"), str(path) == file.location
+    return Source(file.place, opener, modified, file.named, status.st_size, path, lasts)
 
 
 def _local_files(argument: str) -> Iterator[File]:
@@ -220,11 +226,7 @@ def _is_litter(name: str) -> bool:
 
 @contextmanager
 def _regular_file(file: File) -> Iterator[Path]:
-    """The file itself, or a copy of what a pipe or a URL delivers."""
-    if is_url(file.location):
-        with downloaded(file.location, file.size) as copy:
-            yield Path(copy)
-        return
+    """The file itself, or a copy of what a pipe delivers."""
     path = Path(file.location)
     piped = str(path) == "-"
     if not piped and path.is_file():

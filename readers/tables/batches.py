@@ -87,7 +87,7 @@ class Reader:
         itself = (place, os.path.realpath(place)) if place else ()
         return [file for file in list_files(arguments) if file.location not in itself]
 
-    def read(self, files: Iterable[File]) -> Iterator[Batch]:
+    def read(self, files: Collection[File]) -> Iterator[Batch]:
         for rows in _joined(self._frames(files)):
             batch = self._named(rows)
             if len(batch.rows):
@@ -150,7 +150,7 @@ class Reader:
             self._failures.absorb(fork._failures)
         return numbers
 
-    def _frames(self, files: Iterable[File]) -> Iterator[pl.DataFrame]:
+    def _frames(self, files: Collection[File]) -> Iterator[pl.DataFrame]:
         read = partial(read_source, reports=self._reports)
         for source, frames in read_ahead(sources_of(files), self.request, read):
             try:

@@ -2,7 +2,10 @@
 
 import gzip
 import secrets
+import tempfile
 import traceback
+from itertools import islice
+from pathlib import Path
 
 import fsspec
 import polars as pl
@@ -162,6 +165,39 @@ def test_missing_things_and_credentials_are_named_and_secrets_are_not(server, bu
 )
 def test_secrets_in_a_url_are_hidden(text, shown):
     assert printable(text) == shown
+
+
+@pytest.mark.parametrize("taken", [3, 12])
+def test_files_fetched_ahead_come_in_order_within_bounds_and_leave_nothing(
+    tmp_path, monkeypatch, taken
+):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    monkeypatch.setattr(remote, "BYTES_AHEAD", 100)
+    folder, sizes = (
+        f"memory://{secrets.token_hex(4)}",
+        [10, 10, 10, 10, 10, 60, 60, 500, 1, 2, 3, 4],
+    )
+    write_folder(folder, {str(n): chr(65 + n) * size for n, size in enumerate(sizes)})
+    copies = remote.downloaded_in_turn((f"{folder}/{n}", size) for n, size in enumerate(sizes))
+    held = []
+    for number, copy in enumerate(islice(copies, taken)):
+        assert Path(copy).read_text() == chr(65 + number) * sizes[number]
+        assert sum(path.stat().st_size for path in tmp_path.glob("*/*")) <= max(100, sizes[number])
+        held.append(len(list(tmp_path.iterdir())))
+    copies.close()
+    assert max(held) <= remote.FILES_AHEAD and not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    "command", [["compare", "--kinds", "nb"], ["learn", "--checkpoint", "c.pfc"]]
+)
+def test_commands_with_temporary_files_of_their_own_take_a_url_as_scratch(
+    cli, fleet, tmp_path, monkeypatch, command
+):
+    monkeypatch.chdir(tmp_path)
+    fleet.head(20_000).write_parquet("fleet.parquet")
+    status, _, err = cli(command[0], "fleet.parquet", *command[1:], "--scratch", "memory://scratch")
+    assert status in (0, 1), err  # 1 says that a drive is at risk
 
 
 def test_other_stores_get_whole_files_by_renaming(week, tmp_path):

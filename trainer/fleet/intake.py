@@ -1,6 +1,6 @@
 """Takes the wanted readings from files, and keeps count of the drives and columns among them."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from datetime import timedelta
 from typing import Self
 
@@ -38,7 +38,7 @@ class Intake:
         self._counts = np.zeros((3, 0), np.int64)
         """ROWS, FAILED and LAST_DAY, by the number of a pair of serial number and model."""
 
-    def read(self, files: Iterable[File]) -> Iterator[Batch]:
+    def read(self, files: Collection[File]) -> Iterator[Batch]:
         return self._admitted(self.reader.read(files))
 
     def finish(self) -> Iterator[Batch]:

@@ -19,6 +19,7 @@ from prefail.readers.tables.batches import Reader
 from prefail.trainer import DataOptions, ReadOptions, TrainOptions, convert, evaluate, score, train
 from prefail.trainer.fleet import cluster as cluster_module
 from prefail.trainer.fleet.opening import open_fleet
+from prefail.trainer.training import recipe as recipe_module
 from support import SIMULATED_CUT
 
 NB = TrainOptions(kind="nb", far=0.02)
@@ -41,6 +42,7 @@ def cluster(tmp_path_factory, server, monkeypatch):
     common = ["--host", "127.0.0.1", "--scheduler-file", folder / "address", "--no-dashboard"]
     common += ["--dashboard-address", "127.0.0.1:0"]
     worker = ["worker", "--nthreads", "1", "--no-nanny", "--local-directory", folder]
+    worker += ["--memory-limit", "4GiB"]
     processes = [
         subprocess.Popen([sys.executable, "-m", "dask", *role, *common], stderr=subprocess.DEVNULL)
         for role in (["scheduler", "--port", "0"], worker, worker)
@@ -75,10 +77,39 @@ def test_the_same_bytes_though_a_worker_dies(
             workers[0].kill()
 
     monkeypatch.setattr(f"prefail.trainer.fleet.{killed_while}.track", kill_after_the_first_result)
-    assert train(monthly_files, NB, replace(remote, until=SIMULATED_CUT)).blob == model.blob
-    assert workers[0].wait() == -signal.SIGKILL
     assert score(model, monthly_files, remote).equals(scores)
+    assert workers[0].wait() == -signal.SIGKILL
+    assert train(monthly_files, NB, replace(remote, until=SIMULATED_CUT)).blob == model.blob
     assert evaluate(model, monthly_files, remote).summary() == summary
+
+
+@pytest.mark.slow
+def test_a_worker_fits_the_model_and_another_if_it_dies(
+    cluster, monthly_files, tiny_shards, caplog, monkeypatch, tmp_path
+):
+    remote, workers = cluster
+    caplog.set_level("INFO", "prefail")
+    model, messages = train(monthly_files, NB), list(caplog.messages)
+    marker = str(tmp_path / "died")
+
+    def die_once(recipe, with_risk, fleet):
+        model = recipe.train(fleet, with_risk)[0]
+        if not os.path.exists(marker):  # noqa: PTH110
+            os.mkdir(marker)  # noqa: PTH102
+            os.kill(os.getpid(), signal.SIGKILL)
+        return model.blob
+
+    caplog.clear()
+    with monkeypatch.context() as patch:
+        patch.setattr(recipe_module, "_blob", die_once)
+        assert train(monthly_files, NB, remote).blob == model.blob
+    assert caplog.messages == messages
+    assert sorted(worker.poll() or 0 for worker in workers) == [-signal.SIGKILL, 0]
+    with pytest.raises(PrefailError, match="no good drive has a record longer"):
+        train(monthly_files, replace(NB, horizon_days=900), remote)
+    monkeypatch.setattr(cluster_module, "JOB_BYTES", 1 << 60)
+    assert train(monthly_files, NB, remote).blob == model.blob
+    assert "this machine fits the model" in caplog.text
 
 
 @pytest.mark.slow

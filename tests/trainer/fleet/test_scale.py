@@ -12,11 +12,16 @@ import numpy as np
 import polars as pl
 import pyarrow.parquet
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
+from prefail.edge import PrefailError
 from prefail.trainer import DataOptions, TrainOptions, convert, evaluate, score, train
+from prefail.trainer.fleet import blocks
 from prefail.trainer.fleet.fleet import Fleet
 from prefail.trainer.fleet.opening import open_fleet
 from prefail.trainer.fleet.output import write_table
+from prefail.trainer.fleet.ranking import Ranking
 from prefail.trainer.training import recipe
 from support import SIMULATED_CUT
 
@@ -66,6 +71,66 @@ def test_any_split_of_shuffled_rows_is_cleaned_as_plain_polars_would(tiny_shards
         .filter(earlier_failures == 0)
     )
     assert convert(tmp_path).equals(expected)
+
+
+@given(st.lists(st.lists(st.none() | st.text("abé", max_size=3), max_size=12), max_size=5))
+def test_drives_that_join_later_are_ranked_as_by_one_sort(arrivals):
+    ranking, serials = Ranking(), []
+    for new in arrivals:
+        serials += new
+        named = pl.DataFrame({"serial_number": pl.Series(serials, dtype=pl.String)})
+        ranking = ranking.grown_to(named.with_columns(model=pl.lit("M")))
+        order = sorted({serial or "" for serial in serials})
+        assert ranking.ranks.tolist() == [order.index(serial or "") for serial in serials]
+
+
+def test_every_type_and_width_of_column_survives_the_sort(tiny_shards, tmp_path):
+    edges = [0, 127, 128, 32_767, 32_768, (1 << 31) - 1, 1 << 31, (1 << 48) - 1]
+    days = [
+        pl.select(
+            date=pl.datetime(2024, 1, 1 + day, day % 2),
+            serial_number=pl.format("a long serial number {}", pl.int_range(3000, 0, -1)),
+            model=pl.lit(None, pl.String),
+            smart_5_raw=pl.when(pl.int_range(3000) % 7 > 0).then(pl.lit(edge, pl.Int64)),
+            firmware=pl.lit(f"v{day}"),
+        )
+        for day, edge in enumerate(edges + edges[::-1])
+    ]
+    for day, rows in enumerate(days):
+        rows.write_parquet(tmp_path / f"{day:02}.parquet")
+    with open_fleet(tmp_path, DataOptions(cadence_seconds=3600), days[0].columns[3:]) as opened:
+        found = opened.gather().table
+    assert found.select(days[0].columns).equals(pl.concat(days).sort("serial_number", "date"))
+
+
+@pytest.mark.parametrize("share", [0, 0.02, 0.6])
+def test_a_part_of_a_fleet_is_the_same_on_every_pass(tiny_shards, monthly_files, fleet, share):
+    with open_fleet(monthly_files) as opened:
+        part = opened.of_drives(np.random.default_rng(0).random(len(opened.drives)) < share)
+        wanted = fleet.filter(pl.col("serial_number").is_in(part.drives["serial_number"].implode()))
+        for _ in range(2):
+            assert part.gather().table.select(fleet.columns).equals(wanted)
+
+
+@pytest.mark.parametrize("repeating", ["first", "last", "most"])
+def test_repeated_labels_are_judged_over_the_whole_fleet(tiny_shards, fleet, repeating):
+    failed = fleet.filter(failure=1)["serial_number"]
+    half = len(failed) // 2
+    chosen = {"first": failed[:half], "last": failed[-half:], "most": failed[-half - 9 :]}
+    marked = pl.col("serial_number").is_in(chosen[repeating].implode())
+    table = fleet.with_columns(failure=pl.col("failure") | marked.cast(pl.Int8))
+    if repeating == "most":
+        with pytest.raises(PrefailError, match="--whole-drive-labels"):
+            convert(table)
+    else:
+        assert convert(table)["failure"].sum() == len(failed)
+
+
+def test_rows_that_a_shard_cannot_find_are_never_lost_in_silence(fleet, monkeypatch):
+    """As when workers hash the drives' names differently."""
+    monkeypatch.setattr(blocks, "pair_hashes", lambda names: names.hash_rows().to_numpy())
+    with pytest.raises(PrefailError, match="one version of Polars"):
+        convert(fleet)
 
 
 def test_a_large_fleet_is_fitted_on_a_bounded_sample(fleet_file, monkeypatch):

@@ -90,6 +90,20 @@ def test_runtimes_agree_from_any_state(kind, trained):
         assert_runtimes_agree(model, drive.readings[:12], words[: model.state_words])
 
 
+def test_runtimes_agree_when_a_reading_is_repeated(kind, trained):
+    """The bulk runtime passes over readings that change nothing."""
+    model, dice = trained(kind), random.Random(0)
+    for _ in range(3):
+        tick, values, readings = dice.randrange(1 << 20), [0] * len(model.pipeline.inputs), []
+        for _ in range(14):
+            gap = dice.choice((1, 1, 1, 2, 40, 30_000, 0, -1))
+            for _ in range(dice.choice((1, 2, 3, 25))):
+                readings.append((tick := tick + gap, list(values)))
+            if dice.random() < 0.4:
+                values[dice.randrange(len(values))] = dice.choice((None, 0, 1, 8, 5000))
+        assert_runtimes_agree(model, readings, [0] * model.state_words)
+
+
 def test_runtimes_refuse_the_same_altered_kernels(kind, trained):
     model, dice, refused = trained(kind), random.Random(0), 0
     readings = golden_cases(model)[0].readings[:6]
