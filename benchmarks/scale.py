@@ -31,8 +31,13 @@ BILLION_DRIVES = 1_100_000  # some fail or leave, so these give a billion readin
 FAILURE_RATE = 0.02
 DISTINCT_DRIVES = 110_000
 PREFAIL = (sys.executable, "-m", "prefail.cli")
+# The peer gets the allocator and collector settings that the command gives itself.
 POLARS_ALONE = """
-import sys, polars as pl
+import atexit, gc, os, sys
+os.environ["_RJEM_MALLOC_CONF"] = "oversize_threshold:0"
+gc.set_threshold(50_000)
+atexit.register(gc.freeze)
+import polars as pl
 data, out, *columns = sys.argv[1:]
 rows = pl.read_parquet(data, columns=["serial_number", "date", "model", "failure", *columns])
 score = pl.sum_horizontal(columns).cast(pl.Int32, strict=False)
@@ -72,8 +77,10 @@ def daily_files(folder: Path, drives: int) -> Path:
         if drives > distinct:
             for file in sorted(daily_files(folder, distinct).iterdir()):
                 day = pl.read_parquet(file)
-                suffixed = (pl.col("serial_number") + str(n) for n in range(drives // distinct))
-                pl.concat(map(day.with_columns, suffixed)).write_parquet(partial / file.name)
+                # With a suffix a drive's copies would sort side by side, and compress too well.
+                serials = (f"{n}-" + pl.col("serial_number") for n in range(drives // distinct))
+                copies = (day.with_columns(serial_number=serial) for serial in serials)
+                _write_day(pl.concat(copies), partial / file.name)
         else:
             whole = folder / "whole.parquet"
             with whole.open("wb") as file:
@@ -82,11 +89,16 @@ def daily_files(folder: Path, drives: int) -> Path:
                 span = [START + timedelta(first + n) for n in (0, 99)]
                 rows = pl.scan_parquet(whole).filter(pl.col("date").is_between(*span)).collect()
                 for (day,), part in rows.partition_by("date", as_dict=True).items():
-                    part.write_parquet(partial / f"{day}.parquet")
+                    _write_day(part, partial / f"{day}.parquet")
             whole.unlink()
         partial.rename(place)
     print(f"{place.name}: {pl.scan_parquet(place).select(pl.len()).collect().item():,} readings")
     return place
+
+
+def _write_day(readings: pl.DataFrame, file: Path) -> None:
+    """As a collector would list the drives: in the same order each day, but not by name."""
+    readings.sort(pl.col("serial_number").hash()).write_parquet(file)
 
 
 def _by_day(part: pl.DataFrame) -> bytes:
@@ -186,9 +198,12 @@ def cluster(folder: Path, drives: int) -> None:
             cost = measure(*on_cluster)
             others = sum(sum(psutil.Process(p.pid).cpu_times()[:2]) for p in processes) - before
             same = [remote.read_bytes() == local.read_bytes()]
+            remote.unlink()
             with ThreadPoolExecutor(1) as aside:
                 running = aside.submit(measure, *on_cluster)
                 time.sleep(cost.seconds / 2)
+                if running.done():
+                    raise SystemExit("the run ended before the worker was killed; raise --drives")
                 processes[-1].kill()
                 running.result()
             same.append(remote.read_bytes() == local.read_bytes())
@@ -204,7 +219,7 @@ def crashes(folder: Path, _: int) -> None:
     code = (
         "import sys, polars; sys.setswitchinterval(1e-5);"
         "from prefail.trainer.fleet import shards; shards.SHARD_BYTES = 60_000;"
-        "from prefail.cli import main; sys.exit(main(sys.argv[1:]))"
+        "from prefail.cli import main; sys.exit(main())"
     )
     commands = (("score", model), ("convert",), ("features",), ("evaluate", model))
     runs = [[sys.executable, "-c", code, *commands[n % 4], data] for n in range(200)]
