@@ -1,6 +1,8 @@
 """Finds the commands, runs one, and turns errors into one line and an exit status."""
 
 import argparse
+import atexit
+import gc
 import importlib
 import logging
 import os
@@ -98,9 +100,8 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
-    # Polars' allocator hands each block of 8 MiB or more straight back to the system, and getting
-    # it again for the next shard takes a tenth of a large run. It reads this when it is imported.
-    os.environ.setdefault("_RJEM_MALLOC_CONF", "oversize_threshold:0")
+    if argv is None:
+        _tune_process()
     try:
         with _messages(), _orderly_termination(), ExitStack() as stack:
             args = parse(argv)
@@ -132,6 +133,16 @@ def main_of_bundle(argv: list[str]) -> int:
     if first == "--completion" or (first in others and not Path(first).exists()):
         return _fail(f"this bundle holds only `check`; install Prefail for `{first}`")
     return main(argv if first in ("check", "--version") else ["check", *argv])
+
+
+def _tune_process() -> None:
+    """For a process that is all ours. Together these save a tenth of a run of `score`."""
+    # Polars' allocator would hand each block of 8 MiB straight back to the system, only to ask for
+    # it again for the next shard. It reads this when it is imported.
+    os.environ.setdefault("_RJEM_MALLOC_CONF", "oversize_threshold:0")
+    # The collector would go through every imported object, several times and again at the end.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
 
 
 def _protect_inputs(args: argparse.Namespace) -> None:

@@ -45,7 +45,7 @@ def _schema(footer: bytes) -> tuple[bytes, int]:
     protocol = TCompactProtocol(buffer := TMemoryBuffer(footer))
 
     def enter(number: int, kind: int) -> None:
-        if protocol.readFieldBegin()[1:] != (kind, number):
+        if protocol.readFieldBegin() != (None, kind, number):  # this protocol sends no names
             raise ValueError
 
     protocol.readStructBegin()

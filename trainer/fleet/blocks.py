@@ -62,9 +62,8 @@ def sorted_blocks(
     values: pl.DataFrame, pairs: Numbers, ranking: Ranking, coarseness: int = 1
 ) -> Iterator[Block]:
     """`pairs` gives each row's number in `ranking`. Numbers sort far faster than text does."""
-    drives = ranking.ranks.take(pairs)
-    if (drives[1:] < drives[:-1]).any():
-        order = _stable_order(drives)
+    if not (_is_sorted(pairs) and _is_sorted(ranking.ranks[pairs[0] : pairs[-1] + 1])):
+        order = _stable_order(ranking.ranks.take(pairs))
         pairs, values = pairs.take(order), pl.DataFrame([_taken(c, order) for c in values])
     starts = run_starts(pairs)
     pairs, bounds = pairs[starts], np.append(starts, len(pairs))
@@ -95,15 +94,16 @@ def merged(
     rows = stretches["rows"].astype(np.int64)
     old_starts, rows, pairs = (rows.cumsum() - rows)[wanted], rows[wanted], pairs[wanted]
     moves, total = old_starts - (rows.cumsum() - rows), int(rows.sum())
-    values = stacked([block.values for block in blocks])
+    values = [c for c in stacked([block.values for block in blocks]) if c.name in schema]
     if (moves == moves[0]).all():
-        values = values.slice(int(moves[0]), total).rechunk()
+        values = [column.slice(int(moves[0]), total).rechunk() for column in values]
     else:
         order = moves.repeat(rows)
         order += np.arange(total, dtype=np.uint32)
-        values = pl.DataFrame([_taken(column, order) for column in values])
+        values = [_taken(column, order) for column in values]
     places = pl.Series(pairs.view(np.uint32).repeat(rows))
-    columns = {name: names[name].gather(places) for name in PAIR} | values.to_dict()
+    values += [names[name].gather(places) for name in PAIR if name in schema]
+    columns = {column.name: column for column in values}
     table = pl.DataFrame(
         [
             columns[name].cast(kind)
@@ -138,6 +138,10 @@ def narrowed(column: pl.Series, least: pl.DataType | None) -> pl.Series:
         ):
             return column.cast(kind, wrap_numerical=True)  # that spares a second check
     return column
+
+
+def _is_sorted(numbers: Numbers) -> bool:
+    return bool((numbers[1:] >= numbers[:-1]).all())
 
 
 def _stable_order(keys: NDArray[np.integer]) -> Indices:

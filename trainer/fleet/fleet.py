@@ -85,6 +85,11 @@ class Fleet:
     def of_drives(self, chosen: Mask) -> Self:
         return replace(self, drives=self.drives.filter(chosen), is_part=True)
 
+    def without(self, *columns: str) -> Self:
+        """Its histories lack these, which saves making them."""
+        schema = {name: kind for name, kind in self.shards[0].schema.items() if name not in columns}
+        return replace(self, shards=[replace(shard, schema=schema) for shard in self.shards])
+
     def map(self, function: Callable[[Histories], R], description: str) -> Iterator[R]:
         """Apply `function` to each shard's histories, in order of serial number.
 

@@ -5,7 +5,6 @@ from datetime import date
 from pathlib import Path
 
 from ...edge.errors import PrefailError
-from ...host.remote import is_url
 from ...readers.options import ReadOptions
 
 HOUR_SECONDS = 3600
@@ -29,11 +28,6 @@ class DataOptions:
     """The address of a Dask scheduler."""
     scratch: str | Path | None = None
     """A folder or URL in which sorted rows wait when the data outgrows memory."""
-
-    @property
-    def local_scratch(self) -> str | None:
-        """For temporary files that cannot lie behind a URL. None is the system's folder."""
-        return None if self.scratch is None or is_url(self.scratch) else str(self.scratch)
 
     def __post_init__(self) -> None:
         if self.cadence_seconds is not None and not 1 <= self.cadence_seconds < 1 << 31:

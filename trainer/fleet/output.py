@@ -17,6 +17,7 @@ from .parquet_parts import join_parquet
 # What a spreadsheet would run as a formula. Readers take the added apostrophe off again.
 FORMULA = r"^('*[=+\-@\t\r])"
 CONTROL = r"[\p{Cc}\p{Cf}]"
+ROW_GROUP_ROWS = 500_000
 
 
 class Encoded(NamedTuple):
@@ -66,7 +67,7 @@ def _join_csv(parts: Iterable[Encoded], file: BinaryIO) -> None:
 
 
 def _as_parquet(part: pl.DataFrame) -> Encoded:
-    part.write_parquet(content := io.BytesIO())
+    part.write_parquet(content := io.BytesIO(), row_group_size=ROW_GROUP_ROWS)
     return Encoded(b"", content.getvalue())
 
 

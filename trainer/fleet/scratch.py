@@ -65,11 +65,16 @@ class Scratch:
         return pieces
 
 
+def local_folder(scratch: str | Path | None) -> str | None:
+    """For temporary files that cannot lie behind a URL. None is the system's folder."""
+    return None if scratch is None or is_url(scratch) else str(scratch)
+
+
 @contextmanager
 def open_scratch(parent: str | Path | None) -> Iterator[Scratch]:
     url = f"{str(parent).rstrip('/')}/prefail-{secrets.token_hex(8)}" if is_url(parent) else None
     try:
-        folder = tempfile.TemporaryDirectory(prefix="prefail-", dir=None if url else parent)
+        folder = tempfile.TemporaryDirectory(prefix="prefail-", dir=local_folder(parent))
     except OSError as error:
         raise PrefailError(f"{parent}: {error.strerror}; give --scratch a folder") from error
     with folder:

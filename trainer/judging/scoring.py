@@ -52,6 +52,7 @@ def scored_parts(
 ) -> Iterator[Any]:
     require_risk(model, risk)
     with open_for_model(model, data, data_options) as fleet:
+        fleet = fleet.without(*{"model", "capacity_bytes"} - set(model.columns))
         yield from fleet.map(partial(_encoded, encode, partial(scored, model, risk)), "Scoring")
 
 

@@ -22,6 +22,7 @@ from ..fleet.labels import counted
 from ..fleet.opening import Data, open_fleet, open_for_model
 from ..fleet.options import DataOptions
 from ..fleet.output import write_table
+from ..fleet.scratch import local_folder
 from ..judging.evaluation import Evaluation, judge, judge_fleet, require_both_classes
 from .recipe import Recipe
 
@@ -84,7 +85,8 @@ def open_contest(
     with ExitStack() as stack:
         with open_fleet(data, options, columns) as fleet:
             fleet.require_labels()
-            folder = tempfile.TemporaryDirectory(prefix="prefail-", dir=options.local_scratch)
+            parent = local_folder(options.scratch)
+            folder = tempfile.TemporaryDirectory(prefix="prefail-", dir=parent)
             readings = Path(stack.enter_context(folder), "readings.parquet")
             write_table(fleet.tables("Cleaning"), readings)
             clean = replace(options, reading=ReadOptions(), until=None, drive_model=None)

@@ -10,6 +10,7 @@ import polars as pl
 
 from ...fleet.fleet import Fleet
 from ...fleet.histories import Histories, Indices
+from ...fleet.scratch import local_folder
 
 SPAN_ROWS = 2_000_000
 HELD_BYTES = 128 << 20  # of compressed readings; more go to a temporary file
@@ -40,7 +41,7 @@ def spans_of(fleet: Fleet, calendar: Calendar, failures: pl.DataFrame) -> Iterat
     unread = Histories.clean(failures.filter(~is_read), fleet.cadence_seconds)
     parts = fleet.map_with(failures.filter(is_read), partial(_cut, openings), "Sorting")
     places: list[list[tuple[int, int]]] = [[] for _ in range(len(openings) + 1)]
-    scratch = fleet.options.local_scratch
+    scratch = local_folder(fleet.options.scratch)
     with tempfile.SpooledTemporaryFile(HELD_BYTES, prefix="prefail-", dir=scratch) as file:
         for source in (parts, [_cut(openings, failures.clear(), unread)]):
             for pieces in source:
