@@ -3,6 +3,7 @@
 #include <Python.h>
 
 #include "prefail_internal.h"
+#include "sorting.h"
 
 enum { MAX_INPUTS = 255 };
 
@@ -183,6 +184,8 @@ static PyObject *run(PyObject *module, PyObject *args)
 static PyMethodDef methods[] = {
     {"check", check, METH_VARARGS, "check(blob): the status of prefail_load."},
     {"run", run, METH_VARARGS, "run(blob, starts, ticks, columns, scores, keep, features, states)"},
+    {"places", sorting_places, METH_VARARGS, "places(items, ranks, places)"},
+    {"scatter", sorting_scatter, METH_VARARGS, "scatter(values, places, out)"},
     {NULL, NULL, 0, NULL},
 };
 

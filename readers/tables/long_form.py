@@ -75,7 +75,9 @@ def _named_values(rows: pl.DataFrame, columns: Collection[str] | None) -> pl.Dat
             name = pl.col(LONG_NAME).replace_strict(spellings, pl.Series(kept, dtype=pl.String))
             value = pl.col(column).cast(pl.Int64, strict=False)
             parts.append(rows.select("reading", name=name, value=value))
-    return pl.concat(parts, how="vertical_relaxed").filter(pl.col("name") != "").drop_nulls()
+    # A column that holds mostly words has not been checked for range.
+    in_range = pl.col("value").is_between(0, limits.LARGEST_VALUE)
+    return pl.concat(parts, how="vertical_relaxed").filter(pl.col("name") != "", in_range)
 
 
 def _attribute(spelling: str) -> str:

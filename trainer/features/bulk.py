@@ -1,8 +1,6 @@
 """Whole histories through the runtime: the C one if it was built, else the Python one."""
 
 from collections.abc import Sequence
-from functools import cache
-from types import ModuleType
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,25 +9,12 @@ from ...edge.kernels.table import Table
 from ...edge.model import Model
 from ...edge.pipeline import Pipeline
 from ...edge.predictor import Predictor
-from ...host.tally import log
 from ..fleet.histories import Histories, Indices, Mask
+from ..fleet.native import native_runtime
 
 Scores = NDArray[np.int32]
 Features = NDArray[np.int16]
 States = NDArray[np.uint16]
-
-
-@cache
-def native_runtime() -> ModuleType | None:
-    try:
-        from ...edge import _native
-    except ImportError:
-        log.warning(
-            "the C runtime was not built, so this runs in pure Python: the same results, about 300"
-            " times slower; install a C compiler, then Prefail again"
-        )
-        return None
-    return _native
 
 
 def bulk_scores(model: Model, histories: Histories, states: States | None = None) -> Scores:

@@ -1,8 +1,9 @@
 """Rows sorted by drive, in the compact form in which they wait between reading and use."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from itertools import pairwise
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import polars as pl
@@ -12,6 +13,7 @@ from ...readers.tables.drive_names import PAIR, pair_hashes, run_starts
 from ...readers.tables.numbering import UNKNOWN, Numbering, Numbers
 from .histories import Indices, without_blanks
 from .ranking import Ranking
+from .sorting import scattered, sorted_places, stable_order
 
 # Small, so that a shard unpacks little that is not its own.
 PACKED_BYTES = 256 << 10
@@ -37,7 +39,7 @@ class Block(NamedTuple):
     last: str
     stretches: NDArray[np.void]
     values: pl.DataFrame
-    """Every column but the serial number and model."""
+    """Every column but the serial number and model. A blank number is -1, which moves faster."""
 
     def load(self) -> "Block":
         return self
@@ -61,10 +63,10 @@ class Packed(NamedTuple):
 def sorted_blocks(
     values: pl.DataFrame, pairs: Numbers, ranking: Ranking, coarseness: int = 1
 ) -> Iterator[Block]:
-    """`pairs` gives each row's number in `ranking`. Numbers sort far faster than text does."""
+    """`pairs` gives each row's number in `ranking`."""
     if not (_is_sorted(pairs) and _is_sorted(ranking.ranks[pairs[0] : pairs[-1] + 1])):
-        order = _stable_order(ranking.ranks.take(pairs))
-        pairs, values = pairs.take(order), pl.DataFrame([_taken(c, order) for c in values])
+        move = partial(scattered, places=sorted_places(pairs, ranking.ranks))
+        pairs, values = move(pairs), pl.DataFrame([_moved(column, move) for column in values])
     starts = run_starts(pairs)
     pairs, bounds = pairs[starts], np.append(starts, len(pairs))
     stretches = np.empty(len(starts), STRETCH)
@@ -90,7 +92,7 @@ def merged(
     wanted = np.flatnonzero(pairs != UNKNOWN)
     if not len(wanted):
         return pl.DataFrame(schema=schema), np.zeros(0, np.int64)
-    wanted = wanted[_stable_order(drive_of[pairs[wanted]])]
+    wanted = wanted[stable_order(drive_of[pairs[wanted]])]
     rows = stretches["rows"].astype(np.int64)
     old_starts, rows, pairs = (rows.cumsum() - rows)[wanted], rows[wanted], pairs[wanted]
     moves, total = old_starts - (rows.cumsum() - rows), int(rows.sum())
@@ -100,10 +102,10 @@ def merged(
     else:
         order = moves.repeat(rows)
         order += np.arange(total, dtype=np.uint32)
-        values = [_taken(column, order) for column in values]
+        values = [_moved(column, partial(np.take, indices=order)) for column in values]
     places = pl.Series(pairs.view(np.uint32).repeat(rows))
-    values += [names[name].gather(places) for name in PAIR if name in schema]
-    columns = {column.name: column for column in values}
+    columns = {column.name: _with_blanks(column) for column in values}
+    columns |= {name: names[name].gather(places) for name in PAIR if name in schema}
     table = pl.DataFrame(
         [
             columns[name].cast(kind)
@@ -116,27 +118,42 @@ def merged(
 
 
 def stacked(tables: Sequence[pl.DataFrame]) -> pl.DataFrame:
+    """Of values as a block holds them."""
     try:
         return pl.concat(tables, rechunk=False)
     except pl.exceptions.PolarsError:  # they differ in columns or types, which is slower
-        return pl.concat(tables, how="diagonal_relaxed", rechunk=False)
+        text = {column.name for table in tables for column in table if column.dtype == pl.String}
+        tables = [
+            table.with_columns(_with_blanks(table[name]) for name in text & set(table.columns))
+            for table in tables
+        ]
+        union = pl.concat(tables, how="diagonal_relaxed", rechunk=False)
+        return pl.DataFrame([_filled(column) for column in union])
 
 
 def narrowed(column: pl.Series, least: pl.DataType | None) -> pl.Series:
-    """Most attributes fit a byte or two, so several times as many rows can be sorted at once.
+    """As a block holds it. Most attributes fit a byte or two, so more rows can be sorted at once.
 
     It is made no narrower than `least`, for tables of the same types are quicker to join.
     """
-    if column.dtype != pl.Int64 or least == pl.Int64:
-        return column
-    low, high = column.min(), column.max()
-    kinds = list(NARROW)
-    for kind in kinds[kinds.index(least) if least in kinds else 0 :]:
-        limits = NARROW[kind]
-        if not (isinstance(low, int) and isinstance(high, int)) or (
-            limits.min <= low and high <= limits.max
-        ):
-            return column.cast(kind, wrap_numerical=True)  # that spares a second check
+    if column.dtype == pl.Int64 and least != pl.Int64:
+        high, kinds = column.max(), list(NARROW)
+        for kind in kinds[kinds.index(least) if least in kinds else 0 :]:
+            if not isinstance(high, int) or high <= NARROW[kind].max:
+                return _filled(column.cast(kind, wrap_numerical=True))  # spares a second check
+    return _filled(column)
+
+
+def _filled(column: pl.Series) -> pl.Series:
+    if column.dtype.is_signed_integer() and column.null_count():
+        return pl.Series(column.name, without_blanks(column))
+    return column
+
+
+def _with_blanks(column: pl.Series) -> pl.Series:
+    """No reader lets a negative value through, so each one was a blank."""
+    if column.dtype.is_signed_integer() and not (known := column >= 0).all():
+        return column.zip_with(known, column.clear(1))
     return column
 
 
@@ -144,24 +161,8 @@ def _is_sorted(numbers: Numbers) -> bool:
     return bool((numbers[1:] >= numbers[:-1]).all())
 
 
-def _stable_order(keys: NDArray[np.integer]) -> Indices:
-    """With the row's number as its low half, a key suits NumPy's much quicker unstable sort."""
-    both = np.left_shift(keys, 32, dtype=np.int64)
-    both |= np.arange(len(keys), dtype=np.uint32)
-    both.sort()
-    both &= 0xFFFF_FFFF
-    return both
-
-
-def _taken(column: pl.Series, order: Indices) -> pl.Series:
-    """NumPy does this several times as fast as Polars, with a stand-in for the blanks."""
-    if column.dtype == pl.Date and not column.null_count():
-        return _taken(column.to_physical(), order).cast(pl.Date)
-    if not column.dtype.is_signed_integer():
-        return column.rechunk().gather(order)
-    if not column.null_count():
-        return pl.Series(column.name, column.to_numpy().take(order))
-    if isinstance(low := column.min(), int) and low < 0:
-        return column.rechunk().gather(order)
-    taken = pl.Series(column.name, without_blanks(column).take(order))
-    return taken.zip_with(taken >= 0, taken.clear(1))
+def _moved(column: pl.Series, move: Callable[[NDArray[Any]], NDArray[Any]]) -> pl.Series:
+    """Bare arrays are rearranged several times as fast as Polars' columns."""
+    if (numbers := column.to_physical()).dtype.is_signed_integer() and not column.null_count():
+        return pl.Series(column.name, move(numbers.to_numpy())).cast(column.dtype)
+    return column.rechunk().gather(move(np.arange(len(column), dtype=np.uint32)))

@@ -20,7 +20,7 @@ from .ranking import Ranking
 RUN_BYTES = 256 << 20
 SHARD_BYTES = 96 << 20
 # Nothing else goes on while the last run is sorted, so the runs that stay in memory are smaller.
-HELD_RUN_SHARE = 1 / 4
+HELD_RUN_SHARE = 1 / 8
 HELD_COARSENESS = 8  # a block that stays in memory is this much larger than one that is packed
 
 

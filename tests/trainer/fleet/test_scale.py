@@ -103,6 +103,33 @@ def test_every_type_and_width_of_column_survives_the_sort(tiny_shards, tmp_path)
     assert found.select(days[0].columns).equals(pl.concat(days).sort("serial_number", "date"))
 
 
+@pytest.mark.parametrize("drives", [4, 20_000], ids=["one run", "several runs"])
+def test_a_blank_stays_blank_whatever_other_files_hold_there(tiny_shards, tmp_path, drives):
+    days = [{"zone": [3, None]}, {"zone": ["east", None]}, {}, {"zone": [None, 1 << 40]}]
+    for day, columns in enumerate(days):
+        pl.select(
+            date=pl.date(2024, 1, 1 + day),
+            serial_number=pl.format("D{}", pl.int_range(drives, 0, -1)),
+            smart_5_raw=pl.lit(0),
+            **{name: pl.Series(pair * (drives // 2)) for name, pair in columns.items()},
+        ).write_parquet(tmp_path / f"{day}.parquet")
+    with open_fleet(tmp_path, DataOptions(), ["zone", "smart_5_raw"]) as opened:
+        found = opened.gather().table
+    assert found.filter(serial_number="D2")["zone"].to_list() == ["3", "east", None, None]
+    assert found.filter(serial_number="D1")["zone"].to_list() == [None, None, None, str(1 << 40)]
+
+
+@pytest.mark.parametrize("value", [-200, -1, 1 << 48])
+@pytest.mark.parametrize("words", [0, 3])
+def test_a_value_out_of_range_in_a_long_table_is_blank(tmp_path, value, words):
+    cells = [(5, value), (187, 2), *((name, "ok") for name in range(190, 190 + words))]
+    lines = "".join(f"2024-01-01,A,{name},{cell}\n" for name, cell in cells)
+    (path := tmp_path / "long.csv").write_text(f"date,serial_number,attribute,value\n{lines}")
+    with open_fleet(path, DataOptions(), ["smart_5_raw", "smart_187_raw"]) as opened:
+        (row,) = opened.gather().table.to_dicts()
+    assert (row.get("smart_5_raw"), row["smart_187_raw"]) == (None, 2)
+
+
 @pytest.mark.parametrize("share", [0, 0.02, 0.6])
 def test_a_part_of_a_fleet_is_the_same_on_every_pass(tiny_shards, monthly_files, fleet, share):
     with open_fleet(monthly_files) as opened:
