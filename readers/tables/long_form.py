@@ -82,6 +82,10 @@ def _named_values(rows: pl.DataFrame, columns: Collection[str] | None) -> pl.Dat
 
 def _attribute(spelling: str) -> str:
     key = column_key(spelling)
+    # pandas and spreadsheets may write an attribute's number as 5.0 or 5E+00.
+    is_float = re.fullmatch(r"\s*\d+([.,]\d+)?([eE]\+?\d\d?)?\s*", spelling)
+    if is_float and (written := float(spelling.replace(",", "."))).is_integer():
+        key = f"{written:.0f}" if written < 1000 else key
     if numbered := re.fullmatch(r"(?:smart_?|attr_?|id_?)?(\d{1,3})", key):
         return f"smart_{int(numbered[1])}_raw"
     if number := attribute_id(key):

@@ -19,6 +19,9 @@ WIDE = [{"smart_5_raw": 8, "smart_197_raw": 0}, {"smart_5_raw": 16, "smart_197_r
         ("attribute,value", "smart_5_raw", "SMART 197 Raw"),
         ("Attribute Name,Raw", "Reallocated_Sector_Ct", "Current_Pending_Sector"),
         ("id,raw_value", "5", "197"),
+        ("id,raw_value", "5.0", "197.0"),
+        ("id,raw_value", "5E+00", "1.97E+02"),
+        ("id,raw_value", '"5,0"', '"197,00"'),
         ("variable,value", "r_5", "r_197"),
     ],
 )
