@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from itertools import pairwise
+from itertools import groupby, pairwise
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -119,16 +119,17 @@ def merged(
 
 def stacked(tables: Sequence[pl.DataFrame]) -> pl.DataFrame:
     """Of values as a block holds them."""
-    try:
-        return pl.concat(tables, rechunk=False)
-    except pl.exceptions.PolarsError:  # they differ in columns or types, which is slower
-        text = {column.name for table in tables for column in table if column.dtype == pl.String}
-        tables = [
-            table.with_columns(_with_blanks(table[name]) for name in text & set(table.columns))
-            for table in tables
-        ]
-        union = pl.concat(tables, how="diagonal_relaxed", rechunk=False)
-        return pl.DataFrame([_filled(column) for column in union])
+    alike = groupby(tables, lambda table: (table.columns, table.dtypes))
+    tables = [pl.concat(group, rechunk=False) for _, group in alike]
+    if len(tables) == 1:
+        return tables[0]
+    text = {column.name for table in tables for column in table if column.dtype == pl.String}
+    tables = [
+        pl.DataFrame([_with_blanks(column) if column.name in text else column for column in table])
+        for table in tables
+    ]
+    union = pl.concat(tables, how="diagonal_relaxed", rechunk=False)
+    return pl.DataFrame([_filled(column) for column in union])
 
 
 def narrowed(column: pl.Series, least: pl.DataType | None) -> pl.Series:

@@ -30,7 +30,8 @@ NO_SCORE = SCORE_MIN - 1
 def recency(days: Indices, last_day: int, half_life_days: float) -> Indices:
     """A weight for each day that halves with each half-life before `last_day`."""
     age = np.maximum(last_day - days, 0)
-    return np.ceil(NEWEST_WEIGHT * np.exp2(-age / half_life_days)).astype(np.int64)
+    ages = np.arange(age.max(initial=0) + 1)  # far fewer than the readings
+    return np.ceil(NEWEST_WEIGHT * np.exp2(-ages / half_life_days)).astype(np.int64)[age]
 
 
 @dataclass(frozen=True, eq=False)

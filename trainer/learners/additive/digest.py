@@ -26,6 +26,7 @@ MOST_ROWS = 4_000_000
 MOST_VALUES = 48_000_000
 QUIET_ROWS = 20_000
 EARLY_SHARE = 0.55
+TRIM_SHARE = 1 / 8  # trimming copies all that is kept, so it waits for this share of new rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,20 +124,23 @@ def _within(parts: Iterable[_Part], room: int) -> tuple[_Part, Indices]:
     """The drives that fit in `room` rows, and how many each group had in all."""
     rooms = {FAILED: room // 3, EVENTFUL: room - room // 3, QUIET: QUIET_ROWS}
     totals = np.zeros(len(rooms), np.int64)
-    kept: _Part | None = None
+    held: list[_Part] = []
+    new_rows = 0
     for part in parts:
         totals += np.bincount(part.group, minlength=len(rooms))
-        if kept is not None:
-            part = _Part(
-                Histories.join([kept.histories, part.histories]),
-                np.append(kept.group, part.group),
-                np.append(kept.lot, part.lot),
-            )
-        rows, order = np.diff(part.histories.starts), np.argsort(part.lot, kind="stable")
-        chosen = np.zeros(len(rows), bool)
-        for group, most in rooms.items():
-            queue = order[part.group[order] == group]
-            chosen[queue[np.cumsum(rows[queue]) - rows[queue] < most]] = True
-        kept = part if chosen.all() else part.of_drives(chosen)
-    assert kept is not None  # a fleet has a shard
-    return kept, totals
+        held.append(part)
+        new_rows += len(part.histories)
+        if new_rows > room * TRIM_SHARE:
+            held, new_rows = [_trimmed(held, rooms)], 0
+    return _trimmed(held, rooms), totals
+
+
+def _trimmed(parts: list[_Part], rooms: dict[int, int]) -> _Part:
+    histories, groups, lots = zip(*parts, strict=True)
+    whole = _Part(Histories.join(histories), np.concatenate(groups), np.concatenate(lots))
+    rows, order = np.diff(whole.histories.starts), np.argsort(whole.lot, kind="stable")
+    chosen = np.zeros(len(rows), bool)
+    for group, most in rooms.items():
+        queue = order[whole.group[order] == group]
+        chosen[queue[np.cumsum(rows[queue]) - rows[queue] < most]] = True
+    return whole if chosen.all() else whole.of_drives(chosen)
