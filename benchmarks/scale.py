@@ -215,7 +215,7 @@ def cluster(folder: Path, drives: int) -> None:
 def crashes(folder: Path, _: int) -> None:
     """Fresh processes, with shards made small and threads switched often, so that races show."""
     model, data = default_model(folder), folder / "tiny.parquet"
-    simulate(200, 30).write_parquet(data)
+    simulate(100, 70, failure_rate=0.5).write_parquet(data)
     code = (
         "import sys, polars; sys.setswitchinterval(1e-5);"
         "from prefail.trainer.fleet import shards; shards.SHARD_BYTES = 60_000;"
@@ -225,7 +225,8 @@ def crashes(folder: Path, _: int) -> None:
     runs = [[sys.executable, "-c", code, *commands[n % 4], data] for n in range(200)]
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         done = list(pool.map(lambda words: subprocess.run(words, capture_output=True), runs))
-    print(f"{sum(run.returncode != 0 for run in done)} crashes in {len(done)} runs")
+    errors = [run.stderr.decode() for run in done if run.returncode]
+    print(f"{len(errors)} crashes in {len(done)} runs", *dict.fromkeys(errors), sep="\n")
 
 
 def main() -> None:
