@@ -5,7 +5,7 @@ The footer is a Thrift structure, whose field numbers here are those of the form
 
 import os
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from thrift.protocol.TCompactProtocol import TCompactProtocol, fromZigZag, readVarint
 from thrift.Thrift import TException, TType
@@ -42,7 +42,7 @@ def outline_of(path: Path, previous: Outline | None) -> Outline | None:
 
 
 def _schema(footer: bytes) -> tuple[bytes, int]:
-    protocol = TCompactProtocol(buffer := TMemoryBuffer(footer))
+    protocol: Any = TCompactProtocol(buffer := TMemoryBuffer(footer))
 
     def enter(number: int, kind: int) -> None:
         if protocol.readFieldBegin() != (None, kind, number):  # this protocol sends no names
