@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterable, Iterator
+from contextlib import suppress
 from datetime import timedelta
 
 import polars as pl
@@ -24,6 +25,7 @@ from .header import (
 # A collector may stamp each attribute as it writes it, a moment after the one before.
 ONE_READING = timedelta(seconds=30)
 DRIVE = ("serial_number", "model")
+ATTRIBUTE_IDS = frozenset(range(256))
 
 
 def widened(
@@ -73,19 +75,15 @@ def _named_values(rows: pl.DataFrame, columns: Collection[str] | None) -> pl.Dat
         if column in rows.columns:
             kept = [n if wanted is None else wanted.get(column_key(n), "") for n in names]
             name = pl.col(LONG_NAME).replace_strict(spellings, pl.Series(kept, dtype=pl.String))
-            value = pl.col(column).cast(pl.Int64, strict=False)
-            parts.append(rows.select("reading", name=name, value=value))
-    # A column that holds mostly words has not been checked for range.
-    in_range = pl.col("value").is_between(0, limits.LARGEST_VALUE)
-    return pl.concat(parts, how="vertical_relaxed").filter(pl.col("name") != "", in_range)
+            parts.append(rows.select("reading", name=name, value=column))
+    return pl.concat(parts, how="vertical_relaxed").filter(pl.col("name") != "")
 
 
 def _attribute(spelling: str) -> str:
     key = column_key(spelling)
-    # pandas and spreadsheets may write an attribute's number as 5.0 or 5E+00.
-    is_float = re.fullmatch(r"\s*\d+([.,]\d+)?([eE]\+?\d\d?)?\s*", spelling)
-    if is_float and (written := float(spelling.replace(",", "."))).is_integer():
-        key = f"{written:.0f}" if written < 1000 else key
+    with suppress(ValueError):  # pandas and spreadsheets may write attribute 5 as 5.0 or 5E+00
+        if (written := float(spelling.replace(",", "."))) in ATTRIBUTE_IDS:
+            key = str(int(written))
     if numbered := re.fullmatch(r"(?:smart_?|attr_?|id_?)?(\d{1,3})", key):
         return f"smart_{int(numbered[1])}_raw"
     if number := attribute_id(key):

@@ -1,5 +1,7 @@
 """Attribute values from the cells of a table, exact or else missing and counted."""
 
+from collections.abc import Iterable
+
 import polars as pl
 
 from ...edge.errors import PrefailError
@@ -25,9 +27,12 @@ ROUNDED = "values rounded to a few digits, as in 4.00079E+12, read as missing"
 class Numbers:
     """Reads the numeric columns of one table, which all have the same decimal mark."""
 
-    def __init__(self, place: str, decimal: str | None, tally: Tally) -> None:
+    def __init__(
+        self, place: str, decimal: str | None, tally: Tally, numeric: Iterable[str] = ()
+    ) -> None:
+        """The columns in `numeric` are read as numbers, however many words they hold."""
         self._place, self._decimal, self._tally = place, decimal, tally
-        self._is_numeric: dict[str, bool] = {}
+        self._is_numeric = dict.fromkeys(numeric, True)
 
     def read(self, columns: list[pl.Series]) -> dict[str, pl.Series]:
         """Those columns that hold numbers, as Int64, not yet checked for range."""

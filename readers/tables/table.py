@@ -56,7 +56,10 @@ class Table:
             )
         time_name = header[roles["date"]] if "date" in roles else ""
         self._dates = Dates(self.place, time_name, source.stamp, options)
-        self._numbers = Numbers(self.place, options.decimal, request.tally)
+        # Messages call a long table's columns of values by their headings.
+        is_long = self.layout.attribute_name is not None
+        self._headings = {n: header[at] for n, at in self.layout.attributes.items() if is_long}
+        self._numbers = Numbers(self.place, options.decimal, request.tally, self._headings.values())
 
     def batch(self, cells: pl.DataFrame) -> pl.DataFrame:
         """From the columns in `layout.used`, each named by its place in the header."""
@@ -97,7 +100,8 @@ class Table:
     def _values(self, cells: pl.DataFrame) -> dict[str, pl.Series]:
         places = {n: at for n, at in self.layout.roles.items() if n == "capacity_bytes"}
         places |= self.layout.attributes
-        numbers = self._numbers.read([cells[str(at)].alias(name) for name, at in places.items()])
+        titles = {name: self._headings.get(name, name) for name in places}
+        numbers = self._numbers.read([cells[str(at)].alias(titles[n]) for n, at in places.items()])
         # Backblaze writes a capacity of -1 when it could not read the drive properly.
         if "capacity_bytes" in numbers and (unread := numbers["capacity_bytes"] == -1).any():
             self._request.tally["rows with a capacity of -1 read as blank"] += int(unread.sum())
@@ -105,8 +109,8 @@ class Table:
             numbers = blanked.to_dict()
         values: dict[str, pl.Series] = {}
         for name, at in places.items():
-            if name in numbers:
-                values[name] = self._numbers.in_range(numbers[name])
+            if titles[name] in numbers:
+                values[name] = self._numbers.in_range(numbers[titles[name]])
             elif self._request.columns is not None and name != "capacity_bytes":
                 values[name] = self._text(cells, at).str.strip_chars()
             else:

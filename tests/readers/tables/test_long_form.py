@@ -51,6 +51,20 @@ def test_raw_and_normalised_values_and_a_label(tmp_path):
     assert counted(tally, "given twice") == 2
 
 
+@pytest.mark.parametrize("columns", [None, ["smart_5_raw", "smart_9_raw"]])
+@pytest.mark.parametrize("words", [0, 1, 9])
+def test_numbers_are_read_and_checked_however_many_words_stand_beside_them(
+    tmp_path, words, columns
+):
+    cells = ['5,"1,200.0"', "9,-4", *(f"test {n},passed" for n in range(words))]
+    text = "date,serial,attribute,Value\n" + "".join(f"2024-05-01,A,{c}\n" for c in cells)
+    tally = Tally()
+    rows = read(saved(tmp_path, "a", text), tally=tally, columns=columns)
+    assert rows.select("smart_5_raw", "smart_9_raw").rows() == [(1200, None)]
+    assert counted(tally, "values of Value below 0") == 1
+    assert counted(tally, "values of Value that are not numbers") == words
+
+
 def test_unknown_headings_are_refused_with_the_cause(tmp_path):
     text = field_file("long-format.csv").read_text().replace("attribute,value", "was,wert")
     with pytest.raises(PrefailError, match="a row for each attribute, named in column 'was'"):
