@@ -1,6 +1,7 @@
 """Whole histories through the runtime: the C one if it was built, else the Python one."""
 
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +10,7 @@ from ...edge.kernels.table import Table
 from ...edge.model import Model
 from ...edge.pipeline import Pipeline
 from ...edge.predictor import Predictor
+from ...host.tally import log
 from ..fleet.histories import Histories, Indices, Mask
 from ..fleet.native import native_runtime
 
@@ -44,6 +46,7 @@ def run(
     features = np.empty((np.count_nonzero(keep), len(model.pipeline.features)), np.int16)
     native = native_runtime()
     if native is None:
+        _warn_once_of_slowness()
         _run_in_python(model, starts, ticks, columns, scores, keep, features, states)
     else:
         native.run(
@@ -57,6 +60,14 @@ def run(
             bytearray() if states is None else states,
         )
     return scores, features
+
+
+@cache
+def _warn_once_of_slowness() -> None:
+    log.warning(
+        "the C runtime was not built, so this runs in pure Python: the same results, about 300"
+        " times slower; install a C compiler, then Prefail again"
+    )
 
 
 def _run_histories(

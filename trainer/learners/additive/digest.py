@@ -132,7 +132,8 @@ def _within(parts: Iterable[_Part], room: int) -> tuple[_Part, Indices]:
         new_rows += len(part.histories)
         if new_rows > room * TRIM_SHARE:
             held, new_rows = [_trimmed(held, rooms)], 0
-    return _trimmed(held, rooms), totals
+    is_trimmed = len(held) == 1 and not new_rows
+    return held[0] if is_trimmed else _trimmed(held, rooms), totals
 
 
 def _trimmed(parts: list[_Part], rooms: dict[int, int]) -> _Part:
