@@ -1,9 +1,9 @@
 """Speed and memory on large simulated fleets in daily files: the figures of the scale page.
 
-    python benchmarks/scale.py FOLDER growth      # a tenth of a billion readings, then a billion
+    python benchmarks/scale.py FOLDER train score evaluate convert  # 0.1 billion readings, then 1
     python benchmarks/scale.py FOLDER polars daily cluster crashes
 
-The data stays in FOLDER for the next run. `growth` needs about 40 GB there; `--drives` shrinks it.
+The data stays in FOLDER for the next run. A billion readings need 55 GB; `--drives` makes fewer.
 """
 
 import argparse
@@ -17,6 +17,7 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from datetime import timedelta
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -73,14 +74,14 @@ def daily_files(folder: Path, drives: int) -> Path:
     """Beyond DISTINCT_DRIVES the same histories recur under other serial numbers."""
     place, distinct = folder / f"days-{drives}", min(drives, DISTINCT_DRIVES)
     if not place.exists():
-        (partial := place.with_suffix(".partial")).mkdir(parents=True, exist_ok=True)
+        (unfinished := place.with_suffix(".partial")).mkdir(parents=True, exist_ok=True)
         if drives > distinct:
             for file in sorted(daily_files(folder, distinct).iterdir()):
                 day = pl.read_parquet(file)
                 # With a suffix a drive's copies would sort side by side, and compress too well.
                 serials = (f"{n}-" + pl.col("serial_number") for n in range(drives // distinct))
                 copies = (day.with_columns(serial_number=serial) for serial in serials)
-                _write_day(pl.concat(copies), partial / file.name)
+                _write_day(pl.concat(copies), unfinished / file.name)
         else:
             whole = folder / "whole.parquet"
             with whole.open("wb") as file:
@@ -89,9 +90,9 @@ def daily_files(folder: Path, drives: int) -> Path:
                 span = [START + timedelta(first + n) for n in (0, 99)]
                 rows = pl.scan_parquet(whole).filter(pl.col("date").is_between(*span)).collect()
                 for (day,), part in rows.partition_by("date", as_dict=True).items():
-                    _write_day(part, partial / f"{day}.parquet")
+                    _write_day(part, unfinished / f"{day}.parquet")
             whole.unlink()
-        partial.rename(place)
+        unfinished.rename(place)
     print(f"{place.name}: {pl.scan_parquet(place).select(pl.len()).collect().item():,} readings")
     return place
 
@@ -115,21 +116,20 @@ def default_model(folder: Path) -> Path:
     return model
 
 
-def growth(folder: Path, drives: int) -> None:
-    model, out, scratch = folder / "m.pfm", folder / "out.parquet", ("--scratch", folder)
-    small, large = (daily_files(folder, count) for count in (drives // 10, drives))
-    for command, before, after in (
-        ("train", (), ("-o", model)),
-        ("score", (model,), ("-o", out)),
-        ("evaluate", (model,), ()),
-        ("convert", (), ("-o", out)),
-    ):
-        one, ten = (
-            measure(*PREFAIL, command, *before, d, *after, *scratch) for d in (small, large)
-        )
-        ratios = f"{ten.seconds / one.seconds:.1f} ({ten.cpu_seconds / one.cpu_seconds:.1f} CPU)"
-        print(f"| `{command}` | {one} | {ten} | {ratios} |", flush=True)
-    out.unlink()
+def growth(command: str, folder: Path, drives: int) -> None:
+    """`score` and `evaluate` use the model that `train` left."""
+    model, out = folder / "m.pfm", folder / "out.parquet"
+    before, after = {
+        "train": ((), ("-o", model)),
+        "score": ((model,), ("-o", out)),
+        "evaluate": ((model,), ()),
+        "convert": ((), ("-o", out)),
+    }[command]
+    fleets = [daily_files(folder, count) for count in (drives // 10, drives)]
+    one, ten = (measure(*PREFAIL, command, *before, d, *after, "--scratch", folder) for d in fleets)
+    ratios = f"{ten.seconds / one.seconds:.1f} ({ten.cpu_seconds / one.cpu_seconds:.1f} CPU)"
+    print(f"| `{command}` | {one} | {ten} | {ratios} |", flush=True)
+    out.unlink(missing_ok=True)
 
 
 def polars(folder: Path, drives: int) -> None:
@@ -230,7 +230,8 @@ def crashes(folder: Path, _: int) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (growth, polars, daily, cluster, crashes)}
+    parts = {name: partial(growth, name) for name in ("train", "score", "evaluate", "convert")}
+    parts |= {part.__name__: part for part in (polars, daily, cluster, crashes)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("parts", nargs="+", choices=parts)
