@@ -43,7 +43,10 @@ class Numbering:
         if len(unknown):
             fresh = unknown[_first_places(hashes[unknown])]
             self._add(hashes[fresh])
-            numbers[unknown] = self.find(hashes[unknown])
+            if len(fresh) == len(unknown):
+                numbers[unknown] = np.arange(len(self._hashes) - len(fresh), len(self._hashes))
+            else:
+                numbers[unknown] = self.find(hashes[unknown])
         return numbers.view(np.uint32), fresh
 
     def _first_slots(self, hashes: Hashes) -> NDArray[np.int64]:

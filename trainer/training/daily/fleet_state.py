@@ -2,6 +2,7 @@
 
 import io
 import zlib
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -37,9 +38,9 @@ class FleetState:
     @classmethod
     def decode(cls, data: bytes, model: Model) -> "FleetState":
         facts, arrays = ENVELOPE.unseal(data)
-        with consistent(pl.exceptions.PolarsError):
+        with consistent(pl.exceptions.PolarsError), ThreadPoolExecutor(1) as aside:
+            naming = aside.submit(_read_names, arrays["names"])
             drives = pl.read_parquet(arrays["drives"], schema=DRIVES)
-            pairs = pl.read_parquet(arrays["names"], schema=dict.fromkeys(PAIR, pl.String))
             shape = (len(drives), facts["words"])
             raw = zlib.decompressobj().decompress(arrays["words"], 2 * shape[0] * shape[1] + 1)
             words = np.frombuffer(raw, "<u2").reshape(shape)
@@ -48,21 +49,25 @@ class FleetState:
                 raise ValueError
             is_same = (facts["model"], shape[1]) == (model.id, model.state_words)
             can_carry = facts["pipeline"] == pipeline_id(model) and shape[1] >= model.alarm_word
+            names = naming.result()
         if not is_same and not can_carry:
             raise PrefailError(
                 "was kept for a model with other features; name a new file, and give the drives'"
                 " histories once more"
             )
-        return cls(drives, words if is_same else _carried_over(words, model), DriveNames(pairs))
+        return cls(drives, words if is_same else _carried_over(words, model), names)
 
     def encode(self, model: Model) -> bytes:
         facts = {"model": model.id, "pipeline": pipeline_id(model), "words": model.state_words}
-        arrays = {
-            "drives": _as_parquet(self.drives),
-            "names": _as_parquet(self.names.written),
-            "words": zlib.compress(self.words.astype("<u2").tobytes(), COMPRESSION),
-        }
-        return ENVELOPE.seal(facts, arrays)
+        with ThreadPoolExecutor(1) as aside:
+            raw = np.ascontiguousarray(self.words, "<u2").ravel().data
+            words = aside.submit(zlib.compress, raw, COMPRESSION)
+            arrays = {"drives": _as_parquet(self.drives), "names": _as_parquet(self.names.written)}
+        return ENVELOPE.seal(facts, arrays | {"words": words.result()})
+
+
+def _read_names(parquet: bytes) -> DriveNames:
+    return DriveNames(pl.read_parquet(parquet, schema=dict.fromkeys(PAIR, pl.String)))
 
 
 def _carried_over(words: States, model: Model) -> States:
