@@ -31,6 +31,7 @@ DAYS = 1000
 BILLION_DRIVES = 1_100_000  # some fail or leave, so these give a billion readings
 FAILURE_RATE = 0.02
 DISTINCT_DRIVES = 110_000
+RUNS = 7  # of a short command, whose time varies much on a shared machine
 PREFAIL = (sys.executable, "-m", "prefail.cli")
 # The peer gets the allocator and collector settings that the command gives itself.
 POLARS_ALONE = """
@@ -133,7 +134,7 @@ def growth(command: str, folder: Path, drives: int) -> None:
 
 
 def polars(folder: Path, drives: int) -> None:
-    """The best of three runs each, taken in turn."""
+    """The best of RUNS each, taken in turn."""
     model, out = default_model(folder), folder / "out.parquet"
     days, one_file = daily_files(folder, drives // 50), folder / "by-drive.parquet"
     measure(*PREFAIL, "convert", days, "-o", one_file)
@@ -141,7 +142,7 @@ def polars(folder: Path, drives: int) -> None:
     for name, data in (("one file, by drive", one_file), ("daily files", days)):
         ours = (*PREFAIL, "score", model, data, "-o", out)
         theirs = (sys.executable, "-c", POLARS_ALONE, data, out, *columns)
-        runs = [(measure(*ours), measure(*theirs)) for _ in range(3)]
+        runs = [(measure(*ours), measure(*theirs)) for _ in range(RUNS)]
         best, peer = map(min, zip(*runs, strict=True))
         print(f"| {name} | {best} | {peer} | {best.seconds / peer.seconds:.2f} |", flush=True)
 
@@ -157,7 +158,7 @@ def daily(folder: Path, _: int) -> None:
         command = (*PREFAIL, "score", model, "--state", state, "-o", out)
         measure(*command, history, "--until", START + timedelta(days - 1))
         stored, costs = state.read_bytes(), []
-        for _ in range(3):
+        for _ in range(RUNS):
             state.write_bytes(stored)
             costs.append(measure(*command, today))
         print(f"{len(day):,} drives after {days} days: {min(costs)}; state {len(stored):,} bytes")
