@@ -19,18 +19,27 @@ from .table import Request, Table
 def parquet_batches(source: Source, request: Request) -> Iterator[pl.DataFrame]:
     with source.on_disk() as path:
         scan = _scan([path])
-        table = Table(source, scan.collect_schema().names(), request)
+        # The other thread counts apart, so that messages keep their order.
+        own = replace(request, tally=Tally())
+        table = Table(source, scan.collect_schema().names(), own)
         cells = _cells(scan, table)
         step = limits.batch_rows(len(table.layout.used))
-        rows = cells.head(step).collect()
-        if rows.is_empty():
-            return
-        with ThreadPoolExecutor(1) as aside:  # the next slice is decoded while this one is used
+
+        def batch_at(start: int) -> tuple[pl.DataFrame | None, bool]:
+            rows = cells.slice(start, step).collect()
+            return table.batch(rows) if len(rows) else None, len(rows) == step
+
+        batch, is_full = batch_at(0)
+        with ThreadPoolExecutor(1) as aside:  # the next slice is prepared while this one is used
             for start in count(step, step):
-                following = len(rows) == step and aside.submit(cells.slice(start, step).collect)
-                yield table.batch(rows)
-                if not following or (rows := following.result()).is_empty():
+                request.tally.update(own.tally)
+                own.tally.clear()
+                following = aside.submit(batch_at, start) if is_full else None
+                if batch is not None:
+                    yield batch
+                if following is None:
                     break
+                batch, is_full = following.result()
 
 
 class ParquetGroup:
