@@ -5,6 +5,7 @@ import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,6 +13,10 @@ from ...edge.errors import PrefailError
 from ...host.remote import is_url, reach, upload
 from ...host.tally import log
 from .blocks import Block, Packed
+
+# In every run, a shard's last block is the next shard's first. With a hundred runs that is half of
+# its blocks, so the latest stay unpacked: about 100 MB.
+RECENT_BLOCKS = 400
 
 
 class Stored(NamedTuple):
@@ -25,15 +30,20 @@ class Stored(NamedTuple):
     end: int
 
     def load(self) -> Block:
-        if is_url(self.file):
-            span = {"start": self.start, "end": self.end}
-            data = reach(self.file, lambda store, path: store.cat_file(path, **span))
-        else:
-            with Path(self.file).open("rb") as file:
-                file.seek(self.start)
-                data = file.read(self.end - self.start)
-        cut = self.middle - self.start
-        return Packed(self.first, self.last, data[:cut], data[cut:]).load()
+        return _loaded(self)
+
+
+@lru_cache(RECENT_BLOCKS)
+def _loaded(piece: Stored) -> Block:
+    if is_url(piece.file):
+        span = {"start": piece.start, "end": piece.end}
+        data = reach(piece.file, lambda store, path: store.cat_file(path, **span))
+    else:
+        with Path(piece.file).open("rb") as file:
+            file.seek(piece.start)
+            data = file.read(piece.end - piece.start)
+    cut = piece.middle - piece.start
+    return Packed(piece.first, piece.last, data[:cut], data[cut:]).load()
 
 
 @dataclass
@@ -82,6 +92,7 @@ def open_scratch(parent: str | Path | None) -> Iterator[Scratch]:
         try:
             yield scratch
         finally:
+            _loaded.cache_clear()
             if url and scratch.uploaded:
                 try:
                     reach(url, lambda store, path: store.rm(path, recursive=True))

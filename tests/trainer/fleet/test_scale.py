@@ -22,6 +22,7 @@ from prefail.trainer.fleet.fleet import Fleet
 from prefail.trainer.fleet.opening import open_fleet
 from prefail.trainer.fleet.output import write_table
 from prefail.trainer.fleet.ranking import Ranking
+from prefail.trainer.fleet.scratch import Stored
 from prefail.trainer.training import recipe
 from support import SIMULATED_CUT
 
@@ -36,6 +37,20 @@ def test_results_from_disk_equal_those_from_memory(tiny_shards, monthly_files, f
         assert len(list(tmp_path.rglob("run-*"))) > 1
     assert convert(monthly_files, options).select(fleet.columns).equals(fleet)
     assert not list(tmp_path.iterdir())
+
+
+def test_a_block_that_shards_share_is_unpacked_once_and_then_let_go(
+    tiny_shards, monthly_files, monkeypatch
+):
+    unpacked, load = [], blocks.Packed.load
+    monkeypatch.setattr(blocks.Packed, "load", lambda one: unpacked.append(one) or load(one))
+    with open_fleet(monthly_files) as opened:
+        stored = [p for shard in opened.shards for p in shard.pieces if isinstance(p, Stored)]
+        for shard in opened.shards:
+            shard.rows()
+    assert len(unpacked) == len(set(stored)) < len(stored)
+    with pytest.raises(FileNotFoundError):
+        stored[-1].load()
 
 
 def test_sharding_changes_no_model_score_or_figure(trained, monthly_files, fleet, request):
