@@ -3,7 +3,7 @@
     python benchmarks/scale.py FOLDER train score evaluate convert  # 0.1 billion readings, then 1
     python benchmarks/scale.py FOLDER polars daily cluster crashes
 
-The data stays in FOLDER for the next run. A billion readings need 55 GB; `--drives` makes fewer.
+The data stays in FOLDER for the next run. A billion readings need 45 GB; `--drives` makes fewer.
 """
 
 import argparse
@@ -30,7 +30,6 @@ from prefail.trainer.fleet.simulator import START, simulate, simulated_parts
 DAYS = 1000
 BILLION_DRIVES = 1_100_000  # some fail or leave, so these give a billion readings
 FAILURE_RATE = 0.02
-DISTINCT_DRIVES = 110_000
 RUNS = 7  # of a short command, whose time varies much on a shared machine
 PREFAIL = (sys.executable, "-m", "prefail.cli")
 # The peer gets the allocator and collector settings that the command gives itself.
@@ -72,18 +71,8 @@ def measure(*command: object) -> Cost:
 
 
 def daily_files(folder: Path, drives: int) -> Path:
-    """Beyond DISTINCT_DRIVES the same histories recur under other serial numbers."""
-    place, distinct = folder / f"days-{drives}", min(drives, DISTINCT_DRIVES)
-    if not place.exists():
-        (unfinished := place.with_suffix(".partial")).mkdir(parents=True, exist_ok=True)
-        if drives > distinct:
-            for file in sorted(daily_files(folder, distinct).iterdir()):
-                day = pl.read_parquet(file)
-                # With a suffix a drive's copies would sort side by side, and compress too well.
-                serials = (f"{n}-" + pl.col("serial_number") for n in range(drives // distinct))
-                copies = (day.with_columns(serial_number=serial) for serial in serials)
-                _write_day(pl.concat(copies), unfinished / file.name)
-        else:
+    if not (place := folder / f"days-{drives}").exists():
+        with _filling(place) as unfinished:
             whole = folder / "whole.parquet"
             with whole.open("wb") as file:
                 join_parquet(map(_by_day, simulated_parts(drives, DAYS, FAILURE_RATE, 0)), file)
@@ -93,9 +82,28 @@ def daily_files(folder: Path, drives: int) -> Path:
                 for (day,), part in rows.partition_by("date", as_dict=True).items():
                     _write_day(part, unfinished / f"{day}.parquet")
             whole.unlink()
-        unfinished.rename(place)
     print(f"{place.name}: {pl.scan_parquet(place).select(pl.len()).collect().item():,} readings")
     return place
+
+
+def repeated(days: Path, times: int) -> Path:
+    """Each history so many times. Serial numbers are equally long for any `times` up to ten."""
+    if not (place := days.with_name(f"{days.name}x{times}")).exists():
+        with _filling(place) as unfinished:
+            for file in days.iterdir():
+                day = pl.read_parquet(file)
+                # With a suffix a drive's copies would sort side by side, and compress too well.
+                serials = (f"{n}-" + pl.col("serial_number") for n in range(times))
+                copies = (day.with_columns(serial_number=serial) for serial in serials)
+                _write_day(pl.concat(copies), unfinished / file.name)
+    return place
+
+
+@contextmanager
+def _filling(place: Path) -> Iterator[Path]:
+    (unfinished := place.with_suffix(".partial")).mkdir(parents=True, exist_ok=True)
+    yield unfinished
+    unfinished.rename(place)
 
 
 def _write_day(readings: pl.DataFrame, file: Path) -> None:
@@ -126,7 +134,8 @@ def growth(command: str, folder: Path, drives: int) -> None:
         "evaluate": ((model,), ()),
         "convert": ((), ("-o", out)),
     }[command]
-    fleets = [daily_files(folder, count) for count in (drives // 10, drives)]
+    days = daily_files(folder, drives // 10)
+    fleets = repeated(days, 1), repeated(days, 10)
     one, ten = (measure(*PREFAIL, command, *before, d, *after, "--scratch", folder) for d in fleets)
     ratios = f"{ten.seconds / one.seconds:.1f} ({ten.cpu_seconds / one.cpu_seconds:.1f} CPU)"
     print(f"| `{command}` | {one} | {ten} | {ratios} |", flush=True)
