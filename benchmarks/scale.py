@@ -9,16 +9,18 @@ The data stays in FOLDER for the next run. A billion readings need 45 GB; `--dri
 import argparse
 import json
 import os
+import signal
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from datetime import timedelta
 from functools import partial
 from pathlib import Path
+from subprocess import PIPE
 from typing import NamedTuple
 
 import polars as pl
@@ -30,6 +32,7 @@ from prefail.trainer.fleet.simulator import START, simulate, simulated_parts
 DAYS = 1000
 BILLION_DRIVES = 1_100_000  # some fail or leave, so these give a billion readings
 FAILURE_RATE = 0.02
+TURN_SECONDS = 2
 RUNS = 7  # of a short command, whose time varies much on a shared machine
 PREFAIL = (sys.executable, "-m", "prefail.cli")
 # The peer gets the allocator and collector settings that the command gives itself.
@@ -56,6 +59,36 @@ class Cost(NamedTuple):
 
 
 def measure(*command: object) -> Cost:
+    return _cost(_launch(command))
+
+
+def measure_in_turns(*jobs: tuple[float, Sequence[object]]) -> list[Cost]:
+    """Each command runs for so many seconds at a time, while the others are stopped.
+
+    A shared machine's speed drifts. So a short job and a long one meet the same speeds.
+    """
+    launched: dict[int, subprocess.Popen[str]] = {}
+    seconds, left = [0.0] * len(jobs), dict(enumerate(jobs))
+    try:
+        while left:
+            for n, (turn, command) in list(left.items()):
+                start = time.perf_counter()
+                if n not in launched:
+                    launched[n] = _launch(command, process_group=0)
+                os.killpg(launched[n].pid, signal.SIGCONT)
+                try:
+                    launched[n].communicate(timeout=turn)
+                    del left[n]
+                except subprocess.TimeoutExpired:
+                    os.killpg(launched[n].pid, signal.SIGSTOP)
+                seconds[n] += time.perf_counter() - start
+    finally:
+        for n in left.keys() & launched.keys():
+            os.killpg(launched[n].pid, signal.SIGKILL)
+    return [_cost(launcher)._replace(seconds=seconds[n]) for n, launcher in launched.items()]
+
+
+def _launch(command: Sequence[object], process_group: int | None = None) -> subprocess.Popen[str]:
     """Through a small launcher, for a child's peak memory starts at that of its parent."""
     launcher = (
         "import os, subprocess as s, sys, time; start = time.perf_counter();"
@@ -64,10 +97,14 @@ def measure(*command: object) -> Cost:
         "sys.exit(status != 0)"
     )
     words = [sys.executable, "-S", "-c", launcher, *map(str, command)]
-    done = subprocess.run(words, capture_output=True, text=True)
-    if done.returncode:
-        raise SystemExit(f"failed: {command}\n{done.stderr}")
-    return Cost(*map(float, done.stdout.split()))
+    return subprocess.Popen(words, stdout=PIPE, stderr=PIPE, text=True, process_group=process_group)
+
+
+def _cost(launcher: subprocess.Popen[str]) -> Cost:
+    figures, errors = launcher.communicate()
+    if launcher.returncode:
+        raise SystemExit(f"failed: {launcher.args}\n{errors}")
+    return Cost(*map(float, figures.split()))
 
 
 def daily_files(folder: Path, drives: int) -> Path:
@@ -127,19 +164,22 @@ def default_model(folder: Path) -> Path:
 
 def growth(command: str, folder: Path, drives: int) -> None:
     """`score` and `evaluate` use the model that `train` left."""
-    model, out = folder / "m.pfm", folder / "out.parquet"
-    before, after = {
-        "train": ((), ("-o", model)),
-        "score": ((model,), ("-o", out)),
-        "evaluate": ((model,), ()),
-        "convert": ((), ("-o", out)),
-    }[command]
-    days = daily_files(folder, drives // 10)
-    fleets = repeated(days, 1), repeated(days, 10)
-    one, ten = (measure(*PREFAIL, command, *before, d, *after, "--scratch", folder) for d in fleets)
+    days, model = daily_files(folder, drives // 10), folder / "m.pfm"
+    with tempfile.TemporaryDirectory(dir=folder) as scratch:
+
+        def job(times: int) -> tuple[float, Sequence[object]]:
+            data, out = repeated(days, times), Path(scratch, f"{times}.parquet")
+            arguments = {
+                "train": (data, "-o", model),
+                "score": (model, data, "-o", out),
+                "evaluate": (model, data),
+                "convert": (data, "-o", out),
+            }[command]
+            return TURN_SECONDS * times, (*PREFAIL, command, *arguments, "--scratch", scratch)
+
+        one, ten = measure_in_turns(job(1), job(10))
     ratios = f"{ten.seconds / one.seconds:.1f} ({ten.cpu_seconds / one.cpu_seconds:.1f} CPU)"
     print(f"| `{command}` | {one} | {ten} | {ratios} |", flush=True)
-    out.unlink(missing_ok=True)
 
 
 def polars(folder: Path, drives: int) -> None:
