@@ -7,6 +7,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from ...host.native import native_runtime
+
 Hashes = NDArray[np.uint64]
 Numbers = NDArray[np.uint32]
 
@@ -25,6 +27,10 @@ class Numbering:
 
     def find(self, hashes: Hashes) -> NDArray[np.int32]:
         """The number of each, or UNKNOWN."""
+        if native := native_runtime():
+            numbers = np.empty(len(hashes), np.int32)
+            native.find(np.ascontiguousarray(hashes), self._hashes, self._slots, numbers)
+            return numbers
         slots = self._first_slots(hashes)
         numbers = self._slots.take(slots)
         if not len(self._hashes):

@@ -10,9 +10,9 @@ from ...edge.kernels.table import Table
 from ...edge.model import Model
 from ...edge.pipeline import Pipeline
 from ...edge.predictor import Predictor
+from ...host.native import native_runtime
 from ...host.tally import log
 from ..fleet.histories import Histories, Indices, Mask
-from ..fleet.native import native_runtime
 
 Scores = NDArray[np.int32]
 Features = NDArray[np.int16]

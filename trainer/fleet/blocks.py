@@ -86,8 +86,9 @@ def merged(
 
     A drive's rows from earlier blocks come first.
     """
-    stretches = np.concatenate([np.zeros(0, STRETCH), *(block.stretches for block in blocks)])
-    pairs = Numbering(pair_hashes(names)).find(np.ascontiguousarray(stretches["pair"]))
+    # As bytes, for NumPy joins structured arrays a field at a time.
+    stretches = np.frombuffer(b"".join(block.stretches.data for block in blocks), STRETCH)
+    pairs = Numbering(pair_hashes(names)).find(stretches["pair"])
     drive_of = names["serial_number"].rle_id().to_numpy()
     wanted = np.flatnonzero(pairs != UNKNOWN)
     if not len(wanted):

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ...host.native import native_runtime
 from ...readers.tables.numbering import Numbers
 from .histories import Indices
-from .native import native_runtime
 
 
 def stable_order(keys: NDArray[np.integer]) -> Indices:

@@ -7,7 +7,7 @@ from types import ModuleType
 @cache
 def native_runtime() -> ModuleType | None:
     try:
-        from ...edge import _native
+        from ..edge import _native
     except ImportError:
         return None
     return _native
