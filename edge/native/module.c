@@ -187,7 +187,8 @@ static PyMethodDef methods[] = {
     {"run", run, METH_VARARGS, "run(blob, starts, ticks, columns, scores, keep, features, states)"},
     {"find", numbering_find, METH_VARARGS, "find(hashes, known, slots, numbers)"},
     {"places", sorting_places, METH_VARARGS, "places(items, ranks, places)"},
-    {"scatter", sorting_scatter, METH_VARARGS, "scatter(values, places, out)"},
+    {"gather", sorting_gather, METH_VARARGS, "gather(values, spans, out)"},
+    {"scatter", sorting_scatter, METH_VARARGS, "scatter(values, places, spans, out)"},
     {NULL, NULL, 0, NULL},
 };
 

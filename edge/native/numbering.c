@@ -3,7 +3,7 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-#define UNKNOWN (-1)
+enum { UNKNOWN = -1, GUESSES = 4 };
 
 typedef struct {
     const uint64_t *known;
@@ -27,15 +27,24 @@ static int32_t probe(const table *in, uint64_t hash)
     return UNKNOWN;
 }
 
-/* A collector lists its drives in much the same order each day, so the next number is tried first.
- * That reads memory in order, whereas the slots of a large fleet do not fit the cache. */
+/* A collector lists its drives in much the same order each day, less those that have left. So the
+ * next few numbers are tried first: they lie in the cache, and a large fleet's slots do not. */
+static int32_t number_of(const table *in, uint64_t hash, size_t next)
+{
+    size_t guess;
+    for (guess = next; guess < next + GUESSES && guess < in->known_count; guess++) {
+        if (in->known[guess] == hash) {
+            return (int32_t)guess;
+        }
+    }
+    return probe(in, hash);
+}
+
 static void find(const table *in, const uint64_t *hashes, size_t count, int32_t *numbers)
 {
     size_t i, next = 0;
     for (i = 0; i < count; i++) {
-        if (next < in->known_count && in->known[next] == hashes[i]) {
-            numbers[i] = (int32_t)next++;
-        } else if ((numbers[i] = probe(in, hashes[i])) != UNKNOWN) {
+        if ((numbers[i] = number_of(in, hashes[i], next)) != UNKNOWN) {
             next = (size_t)numbers[i] + 1;
         }
     }

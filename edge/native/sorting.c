@@ -34,15 +34,47 @@ static bool find_places(const uint32_t *items, size_t count, const uint32_t *ran
     return true;
 }
 
+typedef struct {
+    const uint32_t *places;
+    size_t count;
+    const uint32_t *spans;
+    size_t span_count;
+} moves;
+
 /* Inlined for each size, so that the copy becomes one move. */
-static inline bool scatter(const char *values, size_t size, const uint32_t *places, size_t count,
-                           char *out)
+static inline bool scatter(const char *values, size_t size, moves to, char *out)
 {
-    size_t i;
-    for (i = 0; i < count && places[i] < count; i++) {
-        memcpy(out + places[i] * size, values + i * size, size);
+    size_t span, i;
+    for (span = 0; span < to.span_count; span++) {
+        const size_t end = to.spans[2 * span + 1];
+        if (end > to.count) {
+            return false;
+        }
+        for (i = to.spans[2 * span]; i < end; i++) {
+            if (to.places[i] >= to.count) {
+                return false;
+            }
+            memcpy(out + to.places[i] * size, values + i * size, size);
+        }
     }
-    return i == count;
+    return true;
+}
+
+static bool gather(const Py_buffer *values, size_t size, const uint32_t *spans, size_t span_count,
+                   const Py_buffer *out)
+{
+    const size_t count = (size_t)values->len / size, room = (size_t)out->len / size;
+    size_t span, filled = 0;
+    for (span = 0; span < span_count; span++) {
+        const size_t start = spans[2 * span], end = spans[2 * span + 1];
+        if (start > end || end > count || end - start > room - filled) {
+            return false;
+        }
+        memcpy((char *)out->buf + filled * size, (const char *)values->buf + start * size,
+               (end - start) * size);
+        filled += end - start;
+    }
+    return filled == room;
 }
 
 static PyObject *finish(bool fits, Py_buffer *first, Py_buffer *second, Py_buffer *third)
@@ -81,23 +113,41 @@ PyObject *sorting_places(PyObject *module, PyObject *args)
 
 PyObject *sorting_scatter(PyObject *module, PyObject *args)
 {
-    Py_buffer values, places, out;
-    size_t count, bytes;
+    Py_buffer values, places, spans, out;
+    moves to;
+    size_t bytes;
     bool fits = false;
     (void)module;
-    if (!PyArg_ParseTuple(args, "y*y*w*", &values, &places, &out)) {
+    if (!PyArg_ParseTuple(args, "y*y*y*w*", &values, &places, &spans, &out)) {
         return NULL;
     }
-    count = (size_t)places.len / 4;
+    to = (moves){places.buf, (size_t)places.len / 4, spans.buf, (size_t)spans.len / 8};
     bytes = (size_t)values.len;
     if (out.len == values.len) {
         Py_BEGIN_ALLOW_THREADS
-        fits = bytes == count       ? scatter(values.buf, 1, places.buf, count, out.buf)
-               : bytes == 2 * count ? scatter(values.buf, 2, places.buf, count, out.buf)
-               : bytes == 4 * count ? scatter(values.buf, 4, places.buf, count, out.buf)
-               : bytes == 8 * count ? scatter(values.buf, 8, places.buf, count, out.buf)
-                                    : false;
+        fits = bytes == to.count       ? scatter(values.buf, 1, to, out.buf)
+               : bytes == 2 * to.count ? scatter(values.buf, 2, to, out.buf)
+               : bytes == 4 * to.count ? scatter(values.buf, 4, to, out.buf)
+               : bytes == 8 * to.count ? scatter(values.buf, 8, to, out.buf)
+                                       : false;
         Py_END_ALLOW_THREADS
     }
+    PyBuffer_Release(&spans);
     return finish(fits, &values, &places, &out);
+}
+
+PyObject *sorting_gather(PyObject *module, PyObject *args)
+{
+    Py_buffer values, spans, out;
+    bool fits = false;
+    (void)module;
+    if (!PyArg_ParseTuple(args, "y*y*w*", &values, &spans, &out)) {
+        return NULL;
+    }
+    if (values.itemsize > 0 && values.itemsize == out.itemsize) {
+        Py_BEGIN_ALLOW_THREADS
+        fits = gather(&values, (size_t)values.itemsize, spans.buf, (size_t)spans.len / 8, &out);
+        Py_END_ALLOW_THREADS
+    }
+    return finish(fits, &values, &spans, &out);
 }

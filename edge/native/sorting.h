@@ -9,7 +9,11 @@
  * by ranks[item]. Items and ranks are below the length of `ranks`. */
 PyObject *sorting_places(PyObject *module, PyObject *args);
 
-/* (values, places, out): out[places] = values, for values of 1, 2, 4 or 8 bytes. */
+/* (values, places, spans, out): out[places] = values, for values of 1, 2, 4 or 8 bytes. `spans`
+ * holds pairs of uint32, a start and an end: the stretches of `values` to move, in that order. */
 PyObject *sorting_scatter(PyObject *module, PyObject *args);
+
+/* (values, spans, out): fills `out` with those stretches of `values`, one after another. */
+PyObject *sorting_gather(PyObject *module, PyObject *args);
 
 #endif

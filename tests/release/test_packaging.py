@@ -4,6 +4,7 @@ import os
 import shutil
 import subprocess
 import sys
+import sysconfig
 import venv
 import zipfile
 from pathlib import Path
@@ -74,3 +75,12 @@ def test_with_no_compiler_it_installs_says_so_and_learns_the_same(tmp_path, cli,
     assert "runs in pure Python" in run(prefail, *arguments, "python.pfm", cwd=tmp_path).stderr
     cli(*arguments, tmp_path / "c.pfm")
     assert (tmp_path / "python.pfm").read_bytes() == (tmp_path / "c.pfm").read_bytes()
+
+
+@pytest.mark.parametrize("compiler", ["gcc", "clang"])
+def test_the_extension_compiles_without_a_warning(compiler, tmp_path):
+    """setup.py sets no -Werror, or a new compiler's warning would cost users the extension."""
+    flags = ("-O2", "-Wall", "-Wextra", "-Wconversion", "-Werror")
+    headers = ("-isystem", sysconfig.get_path("include"), "-I", ROOT / "edge" / "c")
+    run(tool(compiler), *flags, *headers, "-c", *ROOT.glob("edge/native/*.c"), cwd=tmp_path)
+    assert len(list(tmp_path.glob("*.o"))) > 1

@@ -13,7 +13,7 @@ from ...readers.tables.drive_names import PAIR, pair_hashes, run_starts
 from ...readers.tables.numbering import UNKNOWN, Numbering, Numbers
 from .histories import Indices, without_blanks
 from .ranking import Ranking
-from .sorting import scattered, sorted_places, stable_order
+from .sorting import gathered, scattered, sorted_places, stable_order, tiles
 
 # Small, so that a shard unpacks little that is not its own.
 PACKED_BYTES = 256 << 10
@@ -65,7 +65,8 @@ def sorted_blocks(
 ) -> Iterator[Block]:
     """`pairs` gives each row's number in `ranking`."""
     if not (_is_sorted(pairs) and _is_sorted(ranking.ranks[pairs[0] : pairs[-1] + 1])):
-        move = partial(scattered, places=sorted_places(pairs, ranking.ranks))
+        spans = tiles(values["date"].cast(pl.Date).to_physical().to_numpy())
+        move = partial(scattered, places=sorted_places(pairs, ranking.ranks), spans=spans)
         pairs, values = move(pairs), pl.DataFrame([_moved(column, move) for column in values])
     starts = run_starts(pairs)
     pairs, bounds = pairs[starts], np.append(starts, len(pairs))
@@ -93,17 +94,15 @@ def merged(
     wanted = np.flatnonzero(pairs != UNKNOWN)
     if not len(wanted):
         return pl.DataFrame(schema=schema), np.zeros(0, np.int64)
-    wanted = wanted[stable_order(drive_of[pairs[wanted]])]
-    rows = stretches["rows"].astype(np.int64)
-    old_starts, rows, pairs = (rows.cumsum() - rows)[wanted], rows[wanted], pairs[wanted]
-    moves, total = old_starts - (rows.cumsum() - rows), int(rows.sum())
-    values = [c for c in stacked([block.values for block in blocks]) if c.name in schema]
-    if (moves == moves[0]).all():
-        values = [column.slice(int(moves[0]), total).rechunk() for column in values]
+    tables, spans = _cropped(blocks, stretches["rows"], wanted)
+    by_drive = stable_order(drive_of.take(pairs := pairs.take(wanted)))
+    pairs, spans = pairs.take(by_drive), spans.take(by_drive, axis=0)
+    rows = np.subtract(spans[:, 1], spans[:, 0], dtype=np.int64)
+    values, total = [c for c in stacked(tables) if c.name in schema], int(rows.sum())
+    if (spans[1:, 0] == spans[:-1, 1]).all():
+        values = [column.rechunk() for column in values]
     else:
-        order = moves.repeat(rows)
-        order += np.arange(total, dtype=np.uint32)
-        values = [_moved(column, partial(np.take, indices=order)) for column in values]
+        values = [_moved(c, partial(gathered, spans=spans, total=total)) for c in values]
     places = pl.Series(pairs.view(np.uint32).repeat(rows))
     columns = {column.name: _with_blanks(column) for column in values}
     columns |= {name: names[name].gather(places) for name in PAIR if name in schema}
@@ -116,6 +115,29 @@ def merged(
         ]
     )
     return table, np.add.reduceat(rows, run_starts(drive_of[pairs]))
+
+
+def _cropped(
+    blocks: Sequence[Block], rows: Numbers, wanted: Indices
+) -> tuple[list[pl.DataFrame], Numbers]:
+    """Each block from its first wanted stretch to its last, and the wanted ones' spans in those.
+
+    `rows` is by stretch, through all the blocks. In a large fleet half are a neighbouring shard's.
+    """
+    bounds = np.zeros(len(rows) + 1, np.uint32)
+    np.cumsum(rows, out=bounds[1:])
+    spans = np.stack([bounds.take(wanted), bounds[1:].take(wanted)], axis=1)
+    edges = np.cumsum([0, *(len(block.stretches) for block in blocks)])
+    tables, kept = [], 0
+    for block, offset, (first, after) in zip(
+        blocks, bounds[edges].tolist(), pairwise(wanted.searchsorted(edges).tolist()), strict=False
+    ):
+        if first < after:
+            start, end = spans.item(first, 0), spans.item(after - 1, 1)
+            tables.append(block.values.slice(start - offset, end - start))
+            spans[first:after] -= start - kept
+            kept += end - start
+    return tables, spans
 
 
 def stacked(tables: Sequence[pl.DataFrame]) -> pl.DataFrame:
