@@ -1,6 +1,7 @@
 """Rows sorted by drive, in the compact form in which they wait between reading and use."""
 
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from itertools import groupby, pairwise
 from typing import Any, NamedTuple, Protocol
@@ -17,6 +18,7 @@ from .sorting import gathered, scattered, sorted_places, stable_order, tiles
 
 # Small, so that a shard unpacks little that is not its own.
 PACKED_BYTES = 256 << 10
+SORTING_THREADS = 2  # with one, reading waits for the sort
 STRETCH = np.dtype([("pair", "<u8"), ("rows", "<u4")])
 """So many rows in a row have the serial number and model with this hash."""
 NARROW = {pl.Int8: np.iinfo(np.int8), pl.Int16: np.iinfo(np.int16), pl.Int32: np.iinfo(np.int32)}
@@ -67,7 +69,9 @@ def sorted_blocks(
     if not (_is_sorted(pairs) and _is_sorted(ranking.ranks[pairs[0] : pairs[-1] + 1])):
         spans = tiles(values["date"].cast(pl.Date).to_physical().to_numpy())
         move = partial(scattered, places=sorted_places(pairs, ranking.ranks), spans=spans)
-        pairs, values = move(pairs), pl.DataFrame([_moved(column, move) for column in values])
+        with ThreadPoolExecutor(SORTING_THREADS) as pool:
+            columns = pool.map(partial(_moved, move=move), values)
+            pairs, values = move(pairs), pl.DataFrame(list(columns))
     starts = run_starts(pairs)
     pairs, bounds = pairs[starts], np.append(starts, len(pairs))
     stretches = np.empty(len(starts), STRETCH)
