@@ -2,7 +2,7 @@ import polars as pl
 import pytest
 
 from prefail.readers import limits
-from prefail.trainer.fleet import blocks, shards, workers
+from prefail.trainer.fleet import blocks, shards, sorting, workers
 
 
 @pytest.fixture
@@ -12,6 +12,7 @@ def tiny_shards(monkeypatch):
     monkeypatch.setattr(limits, "BATCH_ROWS", 9000)
     monkeypatch.setattr(blocks, "PACKED_BYTES", 20_000)
     monkeypatch.setattr(shards, "SHARD_BYTES", 400_000)
+    monkeypatch.setattr(sorting, "TILE_DRIVES", 16)
 
 
 @pytest.fixture(scope="module")

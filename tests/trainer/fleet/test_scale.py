@@ -39,6 +39,16 @@ def test_results_from_disk_equal_those_from_memory(tiny_shards, monthly_files, f
     assert not list(tmp_path.iterdir())
 
 
+def test_days_that_list_their_drives_alike_are_sorted_a_tile_at_a_time(
+    tiny_shards, fleet, monkeypatch
+):
+    found, tiles = [], blocks.tiles
+    monkeypatch.setattr(blocks, "tiles", lambda days: found.append(tiles(days)) or found[-1])
+    with open_fleet(fleet.sort("date", pl.col("serial_number").hash())) as opened:
+        assert opened.gather().table.equals(fleet)
+    assert min(map(len, found)) > 1
+
+
 def test_a_block_that_shards_share_is_unpacked_once_and_then_let_go(
     tiny_shards, monthly_files, monkeypatch
 ):
